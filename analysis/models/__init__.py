@@ -1,0 +1,1 @@
+"""The papers' laws, each written once, for the fits and the generator alike."""

@@ -1,0 +1,11 @@
+from .errors import InsufficientDataError as InsufficientDataError
+from .errors import SounderError as SounderError
+from .errors import SounderWarning as SounderWarning
+from .execution import computing as computing
+from .setup import Geometry as Geometry
+from .setup import Receiver as Receiver
+from .setup import Setup as Setup
+from .setup import Waveform as Waveform
+from .setup import load_preset as load_preset
+from .setup import load_setup as load_setup
+from .store.run import read_group as read_group

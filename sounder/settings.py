@@ -1,0 +1,81 @@
+"""Frozen, validated parameters, and the TOML files that hold them."""
+
+import difflib
+import tomllib
+from typing import Any, Self
+
+import tomli_w
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from sounder.errors import SounderError
+from sounder.files import PathLike
+from sounder.text import read_text
+
+
+class Settings(BaseModel):
+    """Base of every parameter object. The docstring under a field is its schema description."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_key(cls, values: Any) -> Any:
+        if isinstance(values, dict):
+            for key in values:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {nearest(key, list(cls.model_fields))}")
+        return values
+
+    @classmethod
+    def parse(cls, values: dict[str, Any], origin: str) -> Self:
+        """Validate `values`; an error names `origin`, the file or option they came from."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise SounderError(f"{origin}: {explain(error)}") from error
+
+    def as_dict(self) -> dict[str, Any]:
+        """The values that are set, as JSON and TOML can hold them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def to_toml(self) -> str:
+        """The text of a file that reads back as these settings."""
+        return tomli_w.dumps(self.as_dict())
+
+
+def nearest(name: str, known: list[str]) -> str:
+    """A sentence that suggests the closest of the `known` names, or lists them."""
+    close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(known)}."
+
+
+def explain(error: ValidationError) -> str:
+    """The first fault of a failed validation, in one sentence."""
+    fault = error.errors()[0]
+    # Pydantic puts the members of a union, such as "list[int]", among the keys.
+    keys = [str(key) for key in fault["loc"] if "[" not in str(key)]
+    where = ".".join(keys)
+    if fault["type"] == "missing":
+        return f"'{where}' is missing. Add it."
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+        return f"in {where}, {message}" if where else message
+    rule = fault["msg"].replace("Input should", "it should", 1)
+    return f"{where} = {fault['input']!r} is not valid: {rule[0].lower()}{rule[1:]}."
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise SounderError(
+            f"{path}: not valid TOML: {error}. Write key = value, with text in straight quotes "
+            "and a point as the decimal mark."
+        ) from error

@@ -1,0 +1,1 @@
+"""The ``sounder`` command: arguments, progress and printing."""
