@@ -1,0 +1,170 @@
+"""Dividing an unbroken run of frames into regions within which the channel only fades.
+
+One frame of a slowly fading channel is a single draw, and the next draw looks like another channel.
+So a region is judged on the means of its parts, by three marks that fading does not leave: a cell
+far above its own mean, parts whose means disagree, and a step that stands out from the others.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.blocks import Span
+from analysis.stationarity.scattering import signed
+
+_PLACES = 48
+"""Frames sampled, and cuts tried, in a region of any length. This keeps the cost linear."""
+
+_PEAKEDNESS = 3.0
+"""Most that a cell's mean square may be of its squared mean; Rayleigh fading gives 2."""
+
+_PARTS = 8
+"""Neighbouring eighths of a region show how much its means scatter."""
+
+_MARGIN = 4.0
+"""Most that two means may differ by chance, in multiples of their expected difference."""
+
+_MOST_CHANCE = 0.5
+"""The collinearity that single-look Rayleigh fading costs."""
+
+_STEP_SIGMAS = 5.0
+_LEAST_SPREAD = 0.1
+_QUARTILE_SIGMAS = 0.6745
+
+
+class Regions:
+    """The folded LSFs (frame, bin) of an unbroken run, ready to be averaged over any span."""
+
+    def __init__(self, folded: np.ndarray, reliabilities: np.ndarray, threshold: float) -> None:
+        self._frames = folded
+        self._sums = np.zeros((len(folded) + 1, folded.shape[1]), np.float32)
+        np.cumsum(folded, axis=0, out=self._sums[1:])
+        self._reliabilities = reliabilities
+        self._tolerance = 1 - threshold
+        sizes = (1 << n for n in range((len(folded) // 4).bit_length()))
+        self._steps = {size: self._steps_of(size) for size in sizes}
+
+    def find(self) -> list[Span]:
+        """The regions in order: split until each is stationary, then join those that can be."""
+        found: list[Span] = []
+        pending = [(0, len(self._frames))]
+        while pending:
+            start, stop = pending.pop()
+            if not self._stationary(start, stop):
+                cut = self._best_cut(start, stop)
+                pending += [(cut, stop), (start, cut)]
+                continue
+            while found and self._stationary(found[-1][0], stop):
+                start = found.pop()[0]
+            found.append((start, stop))
+        return self._without_straddlers(found)
+
+    def mean(self, start: int, stop: int) -> np.ndarray:
+        """The mean of some frames, as a signed vector."""
+        return signed(self._sums[stop] - self._sums[start]) / (stop - start)
+
+    def _stationary(self, start: int, stop: int) -> bool:
+        if stop - start >= _PARTS:
+            # A frame at either end may straddle the change that ends the region.
+            start, stop = start + 1, stop - 1
+        return stop - start == 1 or not (
+            self._intermittent(start, stop) or self._drifts(start, stop) or self._jumps(start, stop)
+        )
+
+    def _intermittent(self, start: int, stop: int) -> bool:
+        """Whether paths pass through cells that are otherwise empty."""
+        sample = self._frames[_spread_over(start, stop - 1)]
+        squares = np.mean(sample**2, axis=0)
+        excess = np.maximum(squares - _PEAKEDNESS * sample.mean(axis=0) ** 2, 0)
+        return bool(excess.sum() > self._tolerance * squares.sum())
+
+    def _drifts(self, start: int, stop: int) -> bool:
+        """Whether the means on the two sides of some cut fall below the threshold beyond doubt."""
+        count = stop - start
+        if count < 2 * _PARTS:
+            variance = float(1 - self._reliabilities[start:stop].mean())
+        else:
+            size = count // _PARTS
+            cuts = _spread_over(start + size, stop - size)
+            variance = size * float(
+                np.median(_mismatch(*self._sides(cuts - size, cuts, cuts + size)))
+            )
+        side = max(count // (2 * _PARTS), min(count // 2, 2))
+        cuts = _spread_over(start + side, stop - side)
+        expected = variance * (1 / (cuts - start) + 1 / (stop - cuts)) / 2
+        allowed = self._tolerance + np.minimum(_MARGIN * expected, _MOST_CHANCE)
+        return bool(np.any(_mismatch(*self._sides(start, cuts, stop)) > allowed))
+
+    def _jumps(self, start: int, stop: int) -> bool:
+        """Whether, for some size of block, one step from block to block is unlike the rest."""
+        spread = _LEAST_SPREAD
+        for size, (cuts, distance, mismatch) in self._steps.items():
+            inside = slice(*np.searchsorted(cuts, (start + size, stop - size + 1)))
+            if stop - start < 6 * size:
+                break
+            # The cube root of a sum of squares is nearly normal. Jumps leave the low half alone.
+            root = np.cbrt(distance[inside])
+            quartile, median = np.quantile(root, (0.25, 0.5))
+            if median > 0:
+                spread = max(spread, (1 - quartile / median) / _QUARTILE_SIGMAS)
+            chance = np.median(mismatch[inside])
+            outlying = root > median * (1 + _STEP_SIGMAS * spread)
+            if np.any(outlying & (mismatch[inside] > self._tolerance + _MARGIN * chance)):
+                return True
+        return False
+
+    def _steps_of(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Cuts, with the distance and mismatch between the `size` frames on either side."""
+        cuts = np.arange(size, len(self._frames) - size + 1, max(size // 4, 1))
+        measures = []
+        for part in np.array_split(cuts, -(-cuts.size // _PLACES)):
+            sides = self._sides(part - size, part, part + size)
+            measures.append((_distance(*sides), _mismatch(*sides)))
+        distance, mismatch = np.concatenate(measures, axis=1)
+        return cuts, distance, mismatch
+
+    def _best_cut(self, start: int, stop: int) -> int:
+        """The cut that sets the two sides furthest apart, sought on ever finer grids."""
+        low, high = start + 1, stop - 1
+        while True:
+            cuts = _spread_over(low, high)
+            weight = (cuts - start) * (stop - cuts)
+            best = int(np.argmax(weight * _distance(*self._sides(start, cuts, stop))))
+            if cuts.size > high - low:
+                return int(cuts[best])
+            low, high = cuts[max(best - 1, 0)], cuts[min(best + 1, cuts.size - 1)]
+
+    def _without_straddlers(self, regions: list[Span]) -> list[Span]:
+        """Give a lone frame between two long regions, which holds some of each, to the first."""
+        edges = [start for start, _ in regions] + [len(self._frames)]
+        lengths = np.diff(edges)
+        for index in range(len(regions) - 2, 0, -1):
+            if lengths[index] == 1 and min(lengths[index - 1], lengths[index + 1]) >= _PARTS // 2:
+                del edges[index]
+        return list(pairwise(edges))
+
+    def _sides(
+        self, start: int | np.ndarray, cuts: np.ndarray, stop: int | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        at_cuts = self._sums[cuts]
+        return at_cuts - self._sums[start], self._sums[stop] - at_cuts
+
+
+def _spread_over(first: int, last: int) -> np.ndarray:
+    count = min(last - first + 1, _PLACES)
+    return first + np.arange(count) * (last - first) // max(count - 1, 1)
+
+
+def _mismatch(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """One minus the collinearity of folded LSFs, row by row."""
+    return _cosine_distance(signed(left), signed(right))
+
+
+def _distance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The squared Hellinger distance. Fading moves it less than it does the collinearity."""
+    return _cosine_distance(np.sqrt(left), np.sqrt(right))
+
+
+def _cosine_distance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    norms = np.sqrt(np.vecdot(left, left) * np.vecdot(right, right))
+    return np.asarray(np.maximum(1 - np.vecdot(left, right) / norms, 0))

@@ -1,0 +1,149 @@
+"""From h(t, tau) to the ``stationarity`` group."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.blocks import Span, map_spans, snapshot_interval, unbroken_spans
+from analysis.stationarity.options import SHORTEST_FRAME, StationarityOptions
+from analysis.stationarity.scattering import ScatteringEstimator
+from analysis.stationarity.spans import stationary_spans
+from analysis.stationarity.windows import window_statistics
+from sounder import schema
+from sounder.errors import InsufficientDataError, SounderError
+from sounder.snapshots import as_snapshots
+
+_DEFAULTS = StationarityOptions()
+
+_USUAL_FRAME = 128
+_FRAMES_WANTED = 32
+"""A short record gets shorter frames, until it has this many."""
+
+_LONGEST_LAG = 128
+"""Frames to either side for which the collinearity is stored."""
+
+_SHORTEST_WINDOW = 4
+
+
+def stationarity_windows(
+    h: xr.DataArray, pdp: xr.Dataset, options: StationarityOptions = _DEFAULTS
+) -> xr.Dataset:
+    """Find how long the channel stays stationary, and describe it over windows of that length.
+
+    Each frame gives a multitaper local scattering function C_k(tau, nu). Its stationarity time is
+    the span around it over which the collinearity <C_k, C_l> / (|C_k| |C_l|), corrected for the
+    variance of the estimates, stays above the threshold. The WSS window is the shortest of these
+    times, unless `options` say otherwise.
+
+    Parameters
+    ----------
+    h
+        Impulse responses (time, delay). No frame, span or window crosses a break in time.
+    pdp
+        The record's delay profile, for its noise floor.
+    options
+        Tapers, thresholds and the choice of window.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``stationarity`` group: ``stationarity_time`` (frame) and ``window`` in s,
+        ``collinearity`` (frame, lag), and along ``wss`` each window's ``local_pdp``,
+        ``local_doppler_spectrum``, spreads in s and Hz, and linear ``k_factor``.
+
+    Raises
+    ------
+    InsufficientDataError
+        If the snapshots have no times, or no unbroken stretch holds two frames.
+    """
+    if not h.attrs.get("time_known", True):
+        raise InsufficientDataError("the time between snapshots is not known")
+    interval, stretches = snapshot_interval(h), unbroken_spans(h)
+    longest = max(stop - start for start, stop in stretches)
+    noise_floor = float(pdp["noise_floor"])
+    length = _fixed_length(options.window, interval, longest) if options.window else None
+    frame, frames = None, {}
+    if options.collinearity:
+        frame = _frame_length(options.frame_snapshots, longest)
+        frames, bounds = _compare_frames(h, stretches, frame, noise_floor, options)
+        length = length or round(np.percentile(bounds, options.percentile, method="lower"))
+    assert length is not None
+    attrs = {
+        "parameters": options.as_dict(),
+        "frame_snapshots": frame,
+        "snapshot_interval": interval,
+        "delay_period": h.attrs.get("delay_period"),
+    }
+    values = frames | window_statistics(h, length, noise_floor, options.dynamic_range_db)
+    return schema.dataset("stationarity", values, attrs, signal_units=h.attrs.get("units", "1"))
+
+
+def _fixed_length(window: float, interval: float, longest: int) -> int:
+    length = round(window / interval)
+    if longest < _SHORTEST_WINDOW:
+        raise InsufficientDataError(f"the longest unbroken stretch has only {longest} snapshots")
+    if not _SHORTEST_WINDOW <= length <= longest:
+        raise SounderError(
+            f"A window of {window:g} s does not suit this record. Choose one from "
+            f"{_SHORTEST_WINDOW * interval:.3g} s ({_SHORTEST_WINDOW} snapshots) to "
+            f"{longest * interval:.6g} s (its longest unbroken stretch)."
+        )
+    return length
+
+
+def _frame_length(asked: int | None, longest: int) -> int:
+    frame = asked or _USUAL_FRAME
+    while not asked and frame > SHORTEST_FRAME and longest < _FRAMES_WANTED * frame:
+        frame //= 2
+    if longest < 2 * frame:
+        raise InsufficientDataError(
+            f"stationarity needs two frames of {frame} snapshots in a row, and the longest "
+            f"unbroken stretch has {longest} snapshots"
+        )
+    return frame
+
+
+def _compare_frames(
+    h: xr.DataArray,
+    stretches: list[Span],
+    frame: int,
+    noise_floor: float,
+    options: StationarityOptions,
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The group's variables along ``frame``, and the longest window that each frame allows."""
+    stretches = [(start, stop) for start, stop in stretches if stop - start >= frame]
+    lengths = np.array([stop - start for start, stop in stretches])
+    counts = lengths // frame
+    starts = np.concatenate([np.arange(a, b - frame + 1, frame) for a, b in stretches])
+    estimator = ScatteringEstimator.of(h, noise_floor, frame, options)
+    runs = np.split(_folded_frames(h, stretches, frame, estimator), np.cumsum(counts)[:-1])
+    reach = min(int(counts.max()) - 1, _LONGEST_LAG)
+    results = [
+        stationary_spans(run, length / frame, reach, options)
+        for run, length in zip(runs, lengths, strict=True)
+    ]
+    snapshots = np.round(frame * np.concatenate([spans for spans, _ in results]))
+    interval, time = snapshot_interval(h), h["time"].values
+    values = {
+        "frame_time": (time[starts] + time[starts + frame - 1]) / 2,
+        "lag": np.arange(-reach, reach + 1) * frame * interval,
+        "collinearity": np.concatenate([band for _, band in results]),
+        "stationarity_time": snapshots * interval,
+    }
+    # A short stretch that is stationary throughout says nothing against a longer window.
+    available = np.repeat(lengths, counts)
+    usual = np.percentile(available, 50, method="lower")
+    return values, np.where(snapshots == available, np.maximum(snapshots, usual), snapshots)
+
+
+def _folded_frames(
+    h: xr.DataArray, stretches: list[Span], frame: int, estimator: ScatteringEstimator
+) -> np.ndarray:
+    step = max(as_snapshots(h).block_size // frame, 1) * frame
+    blocks = [
+        (start, start + min(step, (stop - start) // frame * frame))
+        for first, stop in stretches
+        for start in range(first, stop - frame + 1, step)
+    ]
+    return np.concatenate(map_spans(estimator, h, blocks, "Stationarity"))
