@@ -18,13 +18,18 @@ def text_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: PathLike) -> str:
-    """The whole of a small text file, with its line ends made ``\\n``."""
-    with open_binary(path) as file:
-        raw = file.read()
+def decode_text(raw: bytes) -> str:
+    """A file's bytes, or its first ones, as text with the line ends made ``\\n``."""
     try:
-        text = raw.decode(text_encoding(raw))
-    except UnicodeDecodeError:
+        # The incremental decoder lets the bytes end in the middle of a character.
+        text = codecs.getincrementaldecoder(text_encoding(raw))().decode(raw)
+    except UnicodeError:
         # Digits and keys are ASCII in every legacy code page; only labels can come out wrong.
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: PathLike) -> str:
+    """The whole of a small text file, with its line ends made ``\\n``."""
+    with open_binary(path) as file:
+        return decode_text(file.read())

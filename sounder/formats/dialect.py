@@ -1,0 +1,90 @@
+"""The delimiter and decimal mark of a text table, as instruments and spreadsheets write them."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+
+SPACES = " "
+"""The delimiter of columns that any run of blanks divides."""
+
+_QUOTED = re.compile(r'"[^"]*"')
+_SAMPLE_LINES = 200
+_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_GROUP_MARKS = " '\u2019\u00a0\u202f"
+_NUMBER = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+)(?:[{decimal}]\d*)?"
+        rf"|[{decimal}]\d+){_EXPONENT}",
+        re.ASCII,
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def is_text(head: str) -> bool:
+    """Whether decoded bytes are lines of text rather than binary data."""
+    return "\n" in head and not re.search(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head)
+
+
+def find_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter of the last lines that hold digits; a title or preamble comes first."""
+    rows = [_QUOTED.sub("0", line).strip(" ") for line in lines if re.search(r"\d", line)]
+    rows = rows[-min(_SAMPLE_LINES, len(rows) // 2 + 1) :]
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, row)) for row in rows) > len(rows)
+
+    # A comma may be a decimal mark, and a tab may only pad, so the order matters.
+    if in_most(";"):
+        return ";"
+    if in_most(r"\|"):
+        return "|"
+    if in_most("\t") and not in_most(r",\s|\t,|\.\d*,|,\d*\."):
+        return "\t"
+    if in_most(",") and not in_most(r"^[-+\d,eE]+( +[-+\d][-+\d,eE]*)+$"):
+        return ","
+    return "," if in_most(", ") else SPACES
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of a line, without the empty ones at its end."""
+    if delimiter == SPACES:
+        cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
+    elif '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return trim(cells)
+
+
+def trim(cells: Iterable[str]) -> list[str]:
+    """Cells without blanks around them, and without the empty ones at the end."""
+    trimmed = [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]
+    while trimmed and not trimmed[-1]:
+        trimmed.pop()
+    return trimmed
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The number in a cell, which may have its thousands marked; None if it holds none."""
+    text = cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    digits = re.sub(rf"[^\d{decimal}eEdD+-]", "", text)
+    return float(digits.replace(",", ".").lower().replace("d", "e"))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def decimal_marks(cells: Iterable[str]) -> dict[str, str]:
+    """Each decimal mark that some cell can only be read with, and the first such cell."""
+    shown: dict[str, str] = {}
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            if len(fitting) == 1:
+                shown.setdefault(fitting[0], cell)
+    return shown

@@ -1,0 +1,157 @@
+"""Bytes at any offset, from a file or from a stream that is unpacked once."""
+
+import os
+import tempfile
+import threading
+import uuid
+import weakref
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from sounder.errors import SounderError
+from sounder.files import filesystem, is_url
+
+_PIECE_BYTES = 1 << 22
+_SPOOL_BYTES = 1 << 22
+
+
+class ByteSource(Protocol):
+    """Picklable and without a read position."""
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        """Exactly `count` bytes, in a new uint8 array."""
+        ...
+
+
+@dataclass(frozen=True)
+class FileBytes:
+    """The file at an absolute path or URL."""
+
+    path: str
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        try:
+            out = self._read_url(offset, count) if is_url(self.path) else self._read(offset, count)
+        except OSError as error:
+            raise SounderError(
+                f"{self.path}: cannot be read at byte {offset:,} ({error}). Check that the file is "
+                "still there, and that every worker sees it under this name."
+            ) from error
+        if out.size != count:
+            raise SounderError(
+                f"{self.path}: the file ends before byte {offset + count:,}, so it was cut short "
+                "or changed while being read. Copy it again."
+            )
+        return out
+
+    def _read(self, offset: int, count: int) -> np.ndarray:
+        out = np.empty(count, np.uint8)
+        done = 0
+        with open(self.path, "rb", buffering=0) as file:
+            file.seek(offset)
+            # The system hands over at most 2 GiB a call.
+            while done < count and (step := file.readinto(out.data[done:])):
+                done += step
+        return out[:done]
+
+    def _read_url(self, offset: int, count: int) -> np.ndarray:
+        fs, inner = filesystem(self.path)
+        raw = fs.cat_file(inner, start=offset, end=offset + count) if count else b""
+        return np.frombuffer(raw, np.uint8).copy()
+
+
+class Unpacked:
+    """A stream that can only be read from its start, such as a compressed record.
+
+    The first read in a process unpacks all of it into a temporary file, so every later read is
+    direct, memory stays bounded, and a checksum at the end is verified before any value is used.
+    `pieces` must be picklable.
+    """
+
+    def __init__(self, name: str, pieces: Callable[[], Iterable[Any]]) -> None:
+        self._name, self._pieces = name, pieces
+        self._token = uuid.uuid4().hex
+        self._spool = _Spool()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._name, self._pieces, self._token
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._name, self._pieces, self._token = state
+        with _SPOOLS_LOCK:
+            self._spool = _shared_spool(self._token)
+
+    @property
+    def size(self) -> int:
+        """Unpacked length in bytes."""
+        with self._spool.lock:
+            return self._filled().seek(0, os.SEEK_END)
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        with self._spool.lock:
+            file = self._filled()
+            if offset + count > file.seek(0, os.SEEK_END):
+                raise SounderError(
+                    f"{self._name}: a compressed record holds less than its header promises. "
+                    "Copy the file again."
+                )
+            out = np.empty(count, np.uint8)
+            file.seek(offset)
+            file.readinto(out.data)
+        return out
+
+    def _filled(self) -> Any:
+        spool = self._spool
+        if not spool.whole:
+            spool.file.seek(0)
+            for piece in self._pieces():
+                try:
+                    spool.file.write(piece)
+                except OSError as error:
+                    raise SounderError(
+                        f"{self._name}: no room to unpack it in {tempfile.gettempdir()} ({error}). "
+                        "Set TMPDIR to a folder with more space."
+                    ) from error
+            spool.whole = True
+        return spool.file
+
+
+class _Spool:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.file = tempfile.SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
+        self.whole = False
+        weakref.finalize(self, self.file.close)
+
+
+_SPOOLS_LOCK = threading.Lock()
+
+
+@lru_cache(maxsize=2)
+def _shared_spool(token: str) -> _Spool:
+    """A cluster's worker unpickles a reader anew for each task, so the spool must outlive it."""
+    return _Spool()
+
+
+def inflate(file: FileBytes, start: int, length: int) -> Iterator[bytes]:
+    """The pieces of a zlib stream that lies in a file."""
+    stream = zlib.decompressobj()
+    try:
+        for offset in range(start, start + length, _PIECE_BYTES):
+            pending = file.read(offset, min(_PIECE_BYTES, start + length - offset)).tobytes()
+            while pending and not stream.eof:
+                yield stream.decompress(pending, _PIECE_BYTES)
+                pending = stream.unconsumed_tail
+        yield stream.flush()
+        if not stream.eof:
+            raise zlib.error("it ends early")
+    except zlib.error as error:
+        raise SounderError(
+            f"{file.path}: the compressed record at byte {start:,} is damaged ({error}). Copy the "
+            "file again."
+        ) from error
