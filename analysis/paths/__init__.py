@@ -1,0 +1,1 @@
+"""Extraction of multipath components, window by window, and their tracking."""

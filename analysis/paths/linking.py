@@ -1,0 +1,86 @@
+"""Joining detections into tracks by mutual nearest neighbours (Yang et al., eq. 12)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.paths.record import around
+
+_SIGMAS = 3.0
+
+
+@dataclass(frozen=True)
+class Linker:
+    """Follows points (window, position) from window to window.
+
+    Each track predicts its next position. A track and a detection are joined when each is the
+    other's nearest among those within the gate, which is `tolerance` widened by their errors.
+    """
+
+    tolerance: float
+    max_gap: int
+    wander: float = np.inf
+    """Change of position per window that a track's running mean allows for. At infinity the track
+    is where it was last seen."""
+    trend: float = 0.0
+    """Share of a prediction's miss that goes into the track's rate."""
+    periods: tuple[float | None, ...] = (None,)
+    """After what each axis repeats, if it does."""
+
+    def __call__(
+        self,
+        window: np.ndarray,
+        stretch: np.ndarray,
+        position: np.ndarray,
+        error: np.ndarray,
+        rate: np.ndarray,
+    ) -> np.ndarray:
+        """The track of each detection, named by the index of its first one.
+
+        `window` rises, and no track crosses a change of `stretch`. The `position`, its `error`
+        and its expected move per window, `rate`, are (detections, axes).
+        """
+        track = np.arange(window.size)
+        # The state after each detection; `alive` points at the latest of every open track.
+        place, variance, surplus = position.copy(), error**2, np.zeros_like(position)
+        alive = np.empty(0, int)
+        for new in np.split(np.arange(window.size), np.flatnonzero(np.diff(window)) + 1):
+            if new.size == 0:
+                break
+            waited = window[new[0]] - window[alive]
+            is_open = (waited <= self.max_gap + 1) & (stretch[alive] == stretch[new[0]])
+            alive, waited = alive[is_open], waited[is_open, None]
+            expected = place[alive] + waited * (rate[alive] + surplus[alive])
+            miss = position[new] - expected[:, None]
+            for axis, period in enumerate(self.periods):
+                miss[..., axis] = around(miss[..., axis], period)
+            gate = self.tolerance + _SIGMAS * np.sqrt(variance[alive, None] + error[new] ** 2)
+            inside = (np.abs(miss) <= gate).all(axis=-1)
+            # A track seen a moment ago goes before one that has been missing.
+            distance = np.linalg.norm(miss, axis=-1) + self.tolerance * (1 - 1 / waited) / 2
+            old, fresh = mutual_nearest(np.where(inside, distance, np.inf))
+            before, after, step = alive[old], new[fresh], miss[old, fresh]
+            track[after] = track[before]
+            lag = error[after] ** 2 / (variance[before] + error[after] ** 2 + self.wander**2)
+            place[after] -= lag * step
+            variance[after] *= 1 - lag
+            surplus[after] = surplus[before] + self.trend * step / waited[old] / (
+                1 + error[after] ** 2
+            )
+            alive = np.concatenate([np.delete(alive, old), new])
+        return track
+
+
+def mutual_nearest(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and columns of the finite entries that are the least of both their row and column."""
+    if distance.size == 0:
+        return np.empty(0, int), np.empty(0, int)
+    row, column = np.arange(len(distance)), distance.argmin(axis=1)
+    mutual = (distance.argmin(axis=0)[column] == row) & np.isfinite(distance[row, column])
+    return row[mutual], column[mutual]
+
+
+def split_tracks(rows: np.ndarray) -> list[np.ndarray]:
+    """The rows of each track, in order of time."""
+    rows = rows[np.lexsort((rows["window"], rows["track"]))]
+    return np.split(rows, np.flatnonzero(np.diff(rows["track"])) + 1) if rows.size else []

@@ -1,0 +1,110 @@
+"""Detection and tracking as Yang et al. print them (section 3.2), for comparison.
+
+Only eq. 10 is corrected. Where the text is silent, the choice is the one that favours the method:
+a Hann window over time, the smallest structuring elements, and pairing by eq. 9.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from analysis.models.train import along_track_from_path, geometry_factor_from_doppler
+from analysis.paths.detections import doppler_plane, join_windows, new_rows, relative_threshold
+from analysis.paths.linking import Linker, split_tracks
+from analysis.paths.motion import Motion
+from analysis.paths.options import PathOptions
+from analysis.paths.pass_tracks import mark_direct
+from analysis.paths.record import Record, Windows, around
+from analysis.paths.tables import Trace, Tracking
+
+
+@dataclass(frozen=True, eq=False)
+class _Profile:
+    """One row of the time-delay or the time-Doppler image."""
+
+    lit: np.ndarray
+    """Pixels above the threshold."""
+    peak: np.ndarray
+    """Those of them that are peaks."""
+    power: np.ndarray
+    """At each peak."""
+
+    @classmethod
+    def of(cls, power: np.ndarray, pixel: np.ndarray, share: float) -> "_Profile":
+        lit = power > share * power.max(initial=0)
+        peak = lit & (power == ndimage.maximum_filter1d(power, 3))
+        return cls(pixel[lit].astype(np.int32), pixel[peak], power[peak])
+
+
+@dataclass(frozen=True, eq=False)
+class _Profiler:
+    record: Record
+    length: int
+    motion: Motion
+    offset: float
+    options: PathOptions
+
+    def __call__(self, start: int, time: float) -> tuple[_Profile, _Profile]:
+        record = self.record
+        taps, delay = self.motion.taps(record, time, self.offset, self.options)
+        block = record.source.read(start, start + self.length, taps)
+        share = relative_threshold(self.options.threshold_db, None)
+        tap = np.round((delay + self.offset - record.first_delay) / record.step).astype(int)
+        spectrum = fft.fftshift(doppler_plane(block, self.length).sum(axis=1))
+        return (
+            _Profile.of(np.mean(np.abs(block) ** 2, axis=0), tap, share),
+            _Profile.of(spectrum, np.arange(self.length) - self.length // 2, share),
+        )
+
+
+def track_as_printed(
+    record: Record, grid: Windows, motion: Motion, offset: float, options: PathOptions
+) -> Tracking:
+    """Peaks of the local PDP and Doppler spectrum, on the grid, tracked by eq. 10 and 12."""
+    profiles = grid.map(_Profiler(record, grid.length, motion, offset, options), "Paths")
+    delays, dopplers = (_refine(list(image)) for image in zip(*profiles, strict=True))
+    found = []
+    for time, (tap, power), (line, _) in zip(grid.time, delays, dopplers, strict=True):
+        dx, delay = motion.distance(time), record.first_delay + tap * record.step - offset
+        # Snapshots too sparse for f_max alias it; the side of the pass tells which alias is meant.
+        middle = np.sign(dx) * motion.f_max / 2
+        doppler = middle + around(line / grid.duration - middle, 1 / record.interval)
+        rows = new_rows(doppler.size if delay.size else 0)
+        if rows.size:
+            miss = np.abs(along_track_from_path(delay, doppler[:, None], motion.f_max) - dx)
+            partner = miss.argmin(axis=1)
+            rows["delay"], rows["doppler"], rows["power"] = delay[partner], doppler, power[partner]
+            rows["geometry_factor"] = geometry_factor_from_doppler(dx, doppler, motion.f_max)
+            rows = rows[
+                (miss.min(axis=1) <= options.tolerance) & np.isfinite(rows["geometry_factor"])
+            ]
+        found.append(rows)
+    rows = join_windows(found)
+    factor, window = rows["geometry_factor"][:, None], rows["window"]
+    linker = Linker(options.tolerance, options.max_gap)
+    rows["track"] = linker(window, grid.stretch[window], factor, 0 * factor, 0 * factor)
+    factors = [
+        (part, part["geometry_factor"])
+        for part in split_tracks(rows)
+        if len(part) >= grid.fewest(options.min_windows)
+    ]
+    traces = [
+        Trace(part, dy.mean(), dy.std() / np.sqrt(max(dy.size - 1, 1))) for part, dy in factors
+    ]
+    return Tracking("printed", grid, mark_direct(traces, motion, options), motion, offset)
+
+
+def _refine(profiles: list[_Profile]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Pixel and power of each window's peaks that a closing and then an opening leave lit."""
+    lit = np.concatenate([profile.lit for profile in profiles])
+    if lit.size == 0:
+        return [(profile.peak, profile.power) for profile in profiles]
+    # The dark rim lets the closing act at the image's edges as it does within.
+    origin = lit.min() - 1
+    image = np.zeros((len(profiles) + 2, lit.max() - origin + 2), bool)
+    for row, profile in zip(image[1:], profiles, strict=False):
+        row[profile.lit - origin] = True
+    image = ndimage.binary_opening(ndimage.binary_closing(image, np.ones((3, 3))), np.ones((2, 2)))
+    kept = [row[p.peak - origin] for row, p in zip(image[1:], profiles, strict=False)]
+    return [(p.peak[keep], p.power[keep]) for p, keep in zip(profiles, kept, strict=True)]
