@@ -9,3 +9,7 @@ from .setup import Waveform as Waveform
 from .setup import load_preset as load_preset
 from .setup import load_setup as load_setup
 from .store.run import read_group as read_group
+from .correlation.options import CorrelationOptions as CorrelationOptions
+from .correlation.stage import correlate_capture as correlate_capture
+from .correlation.workflow import correlate as correlate
+from .formats.loading import open_capture as open_capture

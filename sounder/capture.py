@@ -66,6 +66,8 @@ class Capture:
     """The setup that the file carries."""
     identity: Mapping[str, Any] = field(default_factory=dict)
     """JSON values that change when the samples do; see `sounder.files.identity`."""
+    read_size: int = 0
+    """Samples worth asking for at once, where each read has a high cost of its own."""
 
     @property
     def shape(self) -> tuple[int]:
@@ -160,4 +162,5 @@ def as_capture(samples: xr.DataArray) -> Capture:
         units=samples.attrs.get("units", "1"),
         carrier_frequency=samples.attrs.get("carrier_frequency"),
         segments=segments,
+        read_size=max(samples.chunks[0]) if samples.chunks else 0,
     )

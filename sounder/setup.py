@@ -9,47 +9,70 @@ from pydantic import Field, PositiveFloat, model_validator
 from sounder.errors import SounderError
 from sounder.files import PathLike, absolute, is_url
 from sounder.settings import Settings, nearest, read_toml
+from sounder.tapers import Taper
 
 _PRESETS = Path(__file__).parent / "presets"
 
 # For each kind of waveform: the keys it needs, and the further keys it takes.
 _KEYS = {
-    "prbs": ({"chip_rate"}, {"degree", "polynomial", "rolloff"}),
+    "prbs": ({"chip_rate"}, {"degree", "polynomial", "first_bits", "rolloff"}),
     "zadoff-chu": ({"chip_rate", "length"}, {"root", "rolloff"}),
     "chips": ({"chip_rate", "path"}, {"rolloff"}),
-    "file": ({"path"}, set[str]()),
+    "file": ({"path"}, {"dtype"}),
+    "chirp": ({"start_frequency", "stop_frequency", "duration"}, {"window"}),
 }
+_BURST_KEYS = {"burst_periods", "burst_interval"}
 
 
 class Waveform(Settings):
     """The transmitted signal."""
 
-    kind: Literal["prbs", "zadoff-chu", "chips", "file"] = "prbs"
-    """A maximal-length sequence, a Zadoff-Chu sequence, a text file of chips, or one period of
-    samples at the receiver's rate."""
+    kind: Literal["prbs", "zadoff-chu", "chips", "file", "chirp"] = "prbs"
+    """A maximal-length sequence, a Zadoff-Chu sequence, a text file of chips, one period of
+    samples at the receiver's rate, or a linear sweep."""
     degree: int | None = Field(default=None, ge=2, le=24)
     """Length of the PRBS register; the period is 2^degree - 1 chips."""
     polynomial: tuple[int, ...] | Literal["auto"] | None = None
     """Feedback lags: [12, 8, 2, 1] is b[n] = b[n-12] ^ b[n-8] ^ b[n-2] ^ b[n-1]. "auto" finds
     them from the capture."""
+    first_bits: str | None = Field(default=None, pattern="^[01]*1[01]*$")
+    """The first `degree` bits of the PRBS, such as "100000000"; all ones if left out."""
     chip_rate: PositiveFloat | None = None
     """Chips per second."""
     path: str | None = None
     """The file of chips or samples, relative to the setup file."""
+    dtype: str | None = None
+    """Sample type of a headerless waveform file; complex64 if left out."""
     length: int | None = Field(default=None, ge=3)
     """Chips in a Zadoff-Chu sequence."""
     root: int | None = Field(default=None, ge=1)
     """Root of a Zadoff-Chu sequence; 1 if left out."""
     rolloff: float | None = Field(default=None, ge=0, le=1)
     """Roll-off of root-raised-cosine chips. Left out, chips are rectangular."""
+    start_frequency: float | None = None
+    """Where a chirp starts, in Hz from the intermediate frequency."""
+    stop_frequency: float | None = None
+    """Where a chirp ends."""
+    duration: PositiveFloat | None = None
+    """Seconds that a chirp lasts; the next follows at once."""
+    window: Taper | None = None
+    """A chirp's envelope; constant if left out."""
+    burst_periods: int | None = Field(default=None, ge=1)
+    """Periods sent in a row before a gap. Left out, the signal has no gaps."""
+    burst_interval: PositiveFloat | None = None
+    """Seconds from the start of one burst to the start of the next."""
 
     @model_validator(mode="after")
     def _fits_kind(self) -> Self:
         needed, allowed = _KEYS[self.kind]
         given = set(self.as_dict()) - {"kind"}
+        if len(given & _BURST_KEYS) == 1:
+            raise ValueError(
+                "bursts need both 'burst_periods' and 'burst_interval'. Add the other."
+            )
         if missing := sorted(needed - given):
             raise ValueError(f"kind = \"{self.kind}\" needs '{missing[0]}'. Add it.")
-        if stray := sorted(given - needed - allowed):
+        if stray := sorted(given - needed - allowed - _BURST_KEYS):
             raise ValueError(f"'{stray[0]}' does not apply to kind = \"{self.kind}\". Remove it.")
         if isinstance(self.polynomial, tuple):
             lags = self.polynomial
@@ -108,6 +131,12 @@ class Setup(Settings):
     geometry: Geometry | None = None
     """A straight pass by a radio head; turns on tracking by geometry factor."""
 
+    def with_waveform(self, **changes: object) -> Self:
+        """A copy with some waveform settings replaced."""
+        known = self.waveform.as_dict() if self.waveform else {}
+        waveform = Waveform.parse({**known, **changes}, "[waveform]")
+        return self.model_copy(update={"waveform": waveform})
+
     def with_receiver(self, **changes: object) -> Self:
         """A copy with some receiver settings replaced."""
         receiver = Receiver.parse({**self.receiver.as_dict(), **changes}, "[receiver]")
@@ -126,7 +155,7 @@ def load_setup(source: Setup | PathLike) -> Setup:
         path = posixpath.join(posixpath.dirname(str(source)), waveform.path)
     else:
         path = absolute(Path(source).parent / Path(waveform.path).expanduser())
-    return setup.model_copy(update={"waveform": waveform.model_copy(update={"path": path})})
+    return setup.with_waveform(path=path)
 
 
 def load_preset(name: str) -> Setup:

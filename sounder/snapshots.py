@@ -42,8 +42,13 @@ class Snapshots(ABC):
 
     @property
     def block_size(self) -> int:
-        """Snapshots that one task handles well: a power of two that fills about 8 MB."""
-        fitting = max(_BLOCK_CELLS // self.shape[1], 1)
+        """Snapshots that one task handles well."""
+        return self.fitting_block(self.shape[1])
+
+    @staticmethod
+    def fitting_block(taps: int) -> int:
+        """The power of two of snapshots with this many taps that fills about 8 MB."""
+        fitting = max(_BLOCK_CELLS // taps, 1)
         return min(1 << (fitting.bit_length() - 1), _MAX_BLOCK_SNAPSHOTS)
 
     def __getitem__(self, key: tuple[slice | int, slice | int]) -> np.ndarray:

@@ -85,8 +85,9 @@ class Run:
             # Fixed-width text has no type in the Zarr 3 specification.
             if variable.dtype.kind == "U":
                 stored[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-        for derived in schema.derived_groups(group):
-            self.remove(derived)
+        if self.group_attrs(group) is not None:
+            for derived in schema.derived_groups(group):
+                self.remove(derived)
         self._clear(group)
         encoding = {name: {"chunks": _one_chunk(v)} for name, v in stored.variables.items()}
         with warnings.catch_warnings():

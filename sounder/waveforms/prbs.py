@@ -20,16 +20,22 @@ def default_polynomial(degree: int) -> tuple[int, ...]:
     return _DEFAULT_POLYNOMIALS[degree]
 
 
-def prbs(polynomial: Sequence[int]) -> np.ndarray:
+def prbs(polynomial: Sequence[int], first_bits: str | None = None) -> np.ndarray:
     """One period of chips, +1 or -1, of the sequence b[n] = XOR of b[n - lag] over the lags.
 
-    The sequence starts with ``max(polynomial)`` ones, and a chip is 2 b - 1.
+    The sequence starts with `first_bits`, or with ``max(polynomial)`` ones, and a chip is 2 b - 1.
     """
     degree = max(polynomial)
     length = 2**degree - 1
     # Importing scipy.signal for max_len_seq takes longer than correlating a short capture.
     mask = sum(1 << (degree - lag) for lag in polynomial)
-    start = state = length
+    first_bits = first_bits or "1" * degree
+    if len(first_bits) != degree:
+        raise SounderError(
+            f"first_bits holds {len(first_bits)} bits, but the degree is {degree}. Give one bit "
+            "for each stage of the register."
+        )
+    start = state = int(first_bits[::-1], 2)
     bits = bytearray(length)
     for n in range(length):
         bits[n] = state & 1

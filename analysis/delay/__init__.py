@@ -1,0 +1,1 @@
+"""The power delay profile and what is read from it."""

@@ -1,0 +1,23 @@
+"""How the delay profile is read."""
+
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat
+
+from sounder.noise import DEFAULT_MARGIN_DB
+from sounder.settings import Settings
+
+
+class DelayOptions(Settings):
+    """Thresholds of the delay analysis. The one that results is stored with the spread."""
+
+    noise_margin_db: float = Field(default=DEFAULT_MARGIN_DB, ge=0)
+    """Taps count from this far above the noise floor, or from further if the floor scatters."""
+    range_db: PositiveFloat | None = None
+    """Also leave out taps more than this far below the strongest."""
+    cluster_gap: PositiveFloat | None = None
+    """Peaks closer than this many seconds are one cluster; 10 / bandwidth if left out."""
+    cluster_rise_db: PositiveFloat = 6.0
+    """How far a cluster's peak stands above the valley between it and any stronger one."""
+    coherence_levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.5, 0.9)
+    """Frequency correlations at which the coherence bandwidth is read."""

@@ -1,0 +1,1 @@
+"""Doppler spectra of the strongest taps."""

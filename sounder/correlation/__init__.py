@@ -1,0 +1,1 @@
+"""Demodulation and correlation: samples in, impulse responses out."""

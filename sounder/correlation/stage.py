@@ -1,0 +1,157 @@
+"""From a row of samples to a lazy h(t, tau)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sounder.capture import Capture, as_capture
+from sounder.clipping import clipping_limits
+from sounder.correlation import health
+from sounder.correlation.band import estimator_weights, image_spectrum, spur_level
+from sounder.correlation.calibration import calibration_factor
+from sounder.correlation.correlator import Correlator
+from sounder.correlation.image import ImageCanceller, build_canceller
+from sounder.correlation.options import CorrelationOptions
+from sounder.correlation.receiver import complete_setup
+from sounder.errors import SounderError, warn
+from sounder.files import PathLike
+from sounder.formats.loading import load_capture
+from sounder.setup import Setup, choose_setup
+from sounder.snapshots import impulse_response
+from sounder.sync.acquisition import Acquisition, acquire
+from sounder.units import to_db
+
+_CANCELLED_SPUR_DB = -75.0
+
+
+def correlate_capture(
+    samples: xr.DataArray,
+    setup: Setup | PathLike | None = None,
+    options: CorrelationOptions | None = None,
+) -> xr.DataArray:
+    """Demodulate and correlate a capture, lazily.
+
+    A capture Re{a c(t - tau) exp(j 2 pi (f_IF + nu) t)} gives h = a exp(j 2 pi nu t) at an on-grid
+    tau. A few periods are read at once, to find what the setup leaves open and to check the
+    capture's health; the rest when the result is computed.
+
+    Parameters
+    ----------
+    samples
+        One-dimensional, real IF or complex IQ, as from `open_capture`.
+    setup
+        A `Setup` or its file. May be left out if the capture carries one.
+    options
+        Estimator, taper, averaging and the rest.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``h`` (time, delay), complex64, in the units of the samples; both axes in s.
+    """
+    options = options or CorrelationOptions()
+    return prepare(as_capture(samples), choose_setup(setup, None), options)[0]
+
+
+def prepare(
+    capture: Capture, setup: Setup | None, options: CorrelationOptions
+) -> tuple[xr.DataArray, Setup]:
+    """The lazy ``h``, and the setup with everything filled in that was found out on the way."""
+    _check(options)
+    given = complete_setup(setup, capture)
+    found = acquire(replace(capture, limits=clipping_limits(capture)), given, options)
+    single, reference, notes = found.correlator, found.reference, list(found.notes)
+    band, units = single.band, capture.units
+    if options.calibration is not None:
+        factor = _calibration(found.setup, options)
+        single, units = replace(single, weights=single.weights * factor), "1"
+    schedule = replace(single.schedule, average=options.average)
+    if not schedule.count:
+        raise SounderError(
+            f"{capture.name} holds {np.diff(single.schedule.stretches.edges).max():,} periods in "
+            f"a row, fewer than --average {options.average}. Lower --average."
+        )
+    taps = band.taps
+    if options.max_delay is not None:
+        taps = min(int(options.max_delay / reference.tap_spacing + 1e-6) + 1, taps)
+    spur_db, canceller = _spurs(found, taps, options)
+    checks = [
+        options.average > 1 and health.lossy_averaging(single, options.average),
+        canceller and health.energy_beyond_gate(single, canceller),
+    ]
+    notes += [note for note in checks if note]
+    for note in notes:
+        warn(note)
+    correlator = replace(single, schedule=schedule, taps=taps, canceller=canceller)
+    time = schedule.times()
+    attrs: dict[str, Any] = {
+        "bandwidth": len(band.harmonics) / reference.period,
+        "taper": options.taper,
+        "delay_period": reference.period,
+        "carrier_frequency": found.setup.receiver.carrier_frequency,
+        "spur_level_db": spur_db,
+        "time_known": all(segment.time is not None for segment in capture.spans),
+        "warnings": notes,
+        **found.attrs,
+    }
+    delay = np.arange(taps) * reference.tap_spacing
+    segment = _segment_numbers(correlator, time, found)
+    return impulse_response(
+        correlator, time, delay, attrs, units=units, segment=segment
+    ), found.setup
+
+
+def _check(options: CorrelationOptions) -> None:
+    if options.cancel_image and options.max_delay is None:
+        raise SounderError(
+            "--cancel-image needs to know where the channel ends. Pass --max-delay as well."
+        )
+    if options.calibration is None and (options.calibration_gain_db or options.calibration_delay):
+        raise SounderError("A calibration gain or delay needs its capture. Pass --calibration.")
+
+
+def _calibration(setup: Setup, options: CorrelationOptions) -> np.ndarray:
+    assert options.calibration is not None
+    receiver = setup.receiver
+    capture = load_capture(options.calibration, receiver.channel, dtype=receiver.dtype)
+    back_to_back = acquire(capture, complete_setup(setup, capture), options)
+    return calibration_factor(back_to_back.correlator, options)
+
+
+def _spurs(
+    found: Acquisition, taps: int, options: CorrelationOptions
+) -> tuple[float, ImageCanceller | None]:
+    """The level of false taps in dB, and the canceller that lowers it if one is asked for."""
+    reference, correlator = found.reference, found.correlator
+    band, cycles = correlator.band, correlator.schedule.cycles
+    weights = estimator_weights(reference, band, options)
+    folds = not correlator.capture.is_complex and cycles != 0
+    ratio = weights * image_spectrum(reference, band, cycles) * folds
+    taper = band.taper(options.taper)
+    response = taper * weights * reference.spectrum(band.harmonics)
+    if not options.cancel_image:
+        return max(to_db(spur_level(band, response, taper * ratio, options.taper)), -140.0), None
+    power = np.abs(reference.code_spectrum(band.harmonics[band.offsets != 0])) ** 2
+    if not ratio.any():
+        problem = "this capture has no folded spectrum; only a real IF does"
+    elif reference.is_sampled or np.ptp(power) > 1e-6 * power.mean():
+        problem = "it needs a code with a flat spectrum, a PRBS or Zadoff-Chu"
+    elif not correlator.schedule.is_whole(2 * cycles):
+        problem = "it needs locked clocks and a whole number of half IF cycles in a period"
+    elif options.taper == "none":
+        problem = "it needs a taper to keep each path within the gate"
+    else:
+        return _CANCELLED_SPUR_DB, build_canceller(band, ratio, taps, options.engine)
+    raise SounderError(f"--cancel-image does not apply: {problem}. Leave it out.")
+
+
+def _segment_numbers(
+    correlator: Correlator, time: np.ndarray, found: Acquisition
+) -> np.ndarray | None:
+    """A number that rises at every gap, new segment and delay jump; None if there is none."""
+    stretch, _ = correlator.schedule.locate(np.arange(len(time)))
+    jumps = [jump["time"] for jump in found.attrs.get("delay_jumps", [])]
+    numbers = stretch + np.searchsorted(jumps, time)
+    return numbers.astype(np.int32) if numbers[-1] else None

@@ -1,0 +1,119 @@
+"""From a capture file to the ``cir`` group of a run."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from sounder.capture import Capture, as_capture
+from sounder.correlation import health
+from sounder.correlation.correlator import Correlator
+from sounder.correlation.options import CorrelationOptions
+from sounder.correlation.stage import prepare
+from sounder.errors import warn
+from sounder.files import PathLike, identity
+from sounder.formats.loading import load_capture
+from sounder.setup import Setup, choose_setup
+from sounder.snapshots import as_snapshots
+from sounder.store.cir import write_cir
+from sounder.store.run import Run
+from sounder.store.summary import summarize_cir
+from sounder.store.writing import new_run
+
+
+def correlate(
+    capture: PathLike | xr.DataArray,
+    output: PathLike,
+    setup: Setup | PathLike | None = None,
+    *,
+    preset: str | None = None,
+    options: CorrelationOptions | None = None,
+    channel: str | int | None = None,
+    dtype: str | None = None,
+    allow_truncated: bool = False,
+    overwrite: bool = False,
+    resume: bool = False,
+) -> dict[str, Any]:
+    """Correlate a capture into a new run, as ``sounder correlate`` does.
+
+    Parameters
+    ----------
+    capture
+        A path, an fsspec URL, or an array of samples.
+    output
+        The run to write.
+    setup, preset
+        One of them, unless the capture carries its setup.
+    options
+        Estimator, taper, averaging and the rest.
+    channel, dtype, allow_truncated
+        As for `open_capture`; the first two take the place of the setup's.
+    overwrite
+        Replace a run at `output`, once the new one is whole.
+    resume
+        Finish an interrupted run with the same capture and settings.
+
+    Returns
+    -------
+    dict
+        What ``--json`` prints.
+    """
+    chosen = choose_setup(setup, preset)
+    opened, chosen = open_input(capture, chosen, channel, dtype, allow_truncated)
+    with new_run(output, overwrite=overwrite, resume=resume) as run:
+        correlate_into(run, opened, chosen, options or CorrelationOptions())
+        return {"run": str(output), **summarize_cir(run)}
+
+
+def open_input(
+    capture: PathLike | xr.DataArray,
+    setup: Setup | None,
+    channel: str | int | None,
+    dtype: str | None,
+    allow_truncated: bool,
+) -> tuple[Capture, Setup | None]:
+    """Open the channel that the arguments or else the setup name; the setup records the choice."""
+    if isinstance(capture, xr.DataArray):
+        return as_capture(capture), setup
+    receiver = (setup or Setup()).receiver
+    channel = receiver.channel if channel is None else channel
+    dtype = dtype or receiver.dtype
+    opened = load_capture(capture, channel, dtype=dtype, allow_truncated=allow_truncated)
+    setup = setup or opened.setup
+    return opened, setup and setup.with_receiver(channel=channel, dtype=dtype)
+
+
+def correlate_into(
+    run: Run, capture: Capture, setup: Setup | None, options: CorrelationOptions
+) -> None:
+    """Write, or finish, the ``cir`` group of a run whose lock is held."""
+    h, setup = prepare(capture, setup, options)
+    correlator = as_snapshots(h)
+    assert isinstance(correlator, Correlator)
+    schedule = correlator.schedule
+    used = min(round(schedule.count * schedule.average * schedule.period), capture.size)
+
+    def review(power: np.ndarray, counts: dict[str, float]) -> dict[str, Any]:
+        clipped = int(counts["samples_clipped"])
+        truncated = len(power) < correlator.band.taps
+        notes = [n for n in (health.clipping(clipped, used), health.no_peak(power, truncated)) if n]
+        for note in notes:
+            warn(note)
+        tally = {"used": used, "dropped": capture.size - used, "clipped": clipped}
+        return {
+            "health": {f"samples_{name}": count for name, count in tally.items()},
+            "warnings": [*h.attrs["warnings"], *notes],
+        }
+
+    source = {
+        **(capture.identity or {"fingerprint": tokenize(capture.reader)}),
+        "format": capture.format,
+        "channel": capture.channel,
+        "samples": capture.size,
+    }
+    assert setup.waveform is not None
+    for role, path in (("waveform", setup.waveform.path), ("calibration", options.calibration)):
+        if path is not None:
+            source[f"{role}_fingerprint"] = identity(path)["fingerprint"]
+    write_cir(run, h, setup=setup, source=source, parameters=options.as_dict(), review=review)

@@ -1,0 +1,73 @@
+"""Dropped samples, which move every path to an earlier delay at once."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from sounder.correlation.correlator import Correlator
+from sounder.sync.shifts import Profiles
+
+_INTERVALS = 16
+_MAX_JUMPS = 256
+_MIN_SAMPLES = 0.6
+_MIN_TAPS = 0.1
+_SIDE = 3
+"""Snapshots across a jump, which spoils the one it falls in, and across each of its sides."""
+
+
+def find_jumps(correlator: Correlator) -> dict[int, float]:
+    """For each jump, the first snapshot after it and its size in taps.
+
+    Snapshots far apart are compared, and an interval whose delay changes more than the others' is
+    halved until the change is found or fades. So only a few periods of a long record are read.
+    """
+    profiles = Profiles(correlator)
+    samples_per_tap = correlator.schedule.period / correlator.taps
+    least = max(_MIN_SAMPLES / samples_per_tap, _MIN_TAPS)
+    jumps: dict[int, float] = {}
+    for first, stop in pairwise(correlator.schedule.stretches.edges.tolist()):
+        if stop - first <= 2 * _SIDE + 1:
+            continue
+        probes = np.unique(np.linspace(first, stop - 1, _INTERVALS + 1).astype(int)).tolist()
+        pending = list(pairwise(probes))
+        drift = float(np.median([profiles.shift(a, b) / (b - a) for a, b in pending]))
+        while pending and len(jumps) < _MAX_JUMPS:
+            low, high = pending.pop()
+            after = _bisect(profiles, low, high, drift, least)
+            if after is None or any(abs(after - known) < _SIDE for known in jumps):
+                continue
+            if (size := _confirm(profiles, after, range(first, stop), least)) is not None:
+                jumps[after] = size
+                pending += [(low, after - 2), (after + 1, high)]
+    return dict(sorted(jumps.items()))
+
+
+def _bisect(profiles: Profiles, low: int, high: int, drift: float, least: float) -> int | None:
+    def surprise(span: tuple[int, int]) -> float:
+        return abs(profiles.shift(*span) - drift * (span[1] - span[0]))
+
+    while high > low and surprise((low, high)) >= least / 2:
+        if high - low == 1:
+            return high
+        middle = (low + high) // 2
+        low, high = max((low, middle), (middle, high), key=surprise)
+    return None
+
+
+def _confirm(profiles: Profiles, after: int, stretch: range, least: float) -> float | None:
+    """The jump's size, if the channel is the same on both sides but for a sudden shift."""
+    before, past = max(after - 2, stretch[0]), min(after + 1, stretch[-1])
+    sides = [
+        (a, b)
+        for a, b in ((before - _SIDE, before), (past, past + _SIDE))
+        if a in stretch and b in stretch
+    ]
+    if not sides:
+        return None
+    size = profiles.shift(before, past)
+    moved = max(abs(profiles.shift(*side)) for side in sides)
+    usual = max(1 - abs(profiles.likeness(*side)) for side in sides)
+    shifted = 1 - abs(profiles.likeness(before, past, size))
+    unshifted = 1 - abs(profiles.likeness(before, past))
+    sudden = abs(size) >= max(least, 4 * moved)
+    return size if sudden and shifted < min(max(4 * usual, 2e-3), 0.2, unshifted / 2) else None

@@ -1,0 +1,63 @@
+"""How far one impulse response is delayed against another."""
+
+import numpy as np
+from scipy import fft
+
+from sounder.correlation.correlator import Correlator
+
+_NEWTON_STEPS = 3
+
+
+class Profiles:
+    """Single snapshots of a correlator, each computed once.
+
+    They are compared by their power profiles, which a change of phase does not disturb.
+    """
+
+    def __init__(self, correlator: Correlator) -> None:
+        self.correlator = correlator
+        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._size = fft.next_fast_len(2 * correlator.taps, real=True)
+
+    def _entry(self, snapshot: int) -> tuple[np.ndarray, np.ndarray]:
+        if snapshot not in self._known:
+            h = self.correlator.read(snapshot, snapshot + 1)[0]
+            band = self.correlator.band
+            # Squaring doubles the bandwidth, so the profile needs twice the taps.
+            padded = np.zeros(self._size, np.complex64)
+            padded[band.offsets] = fft.fft(h)[band.offsets]
+            power = np.abs(fft.ifft(padded)) ** 2
+            self._known[snapshot] = h, fft.rfft(power / (power.max() or 1))
+        return self._known[snapshot]
+
+    def h(self, snapshot: int) -> np.ndarray:
+        return self._entry(snapshot)[0]
+
+    def shift(self, earlier: int, later: int, reach: float = np.inf) -> float:
+        """Taps by which `later` is delayed against `earlier`, looked for within +-`reach`."""
+        cross = self._entry(later)[1] * self._entry(earlier)[1].conj()
+        lags = fft.fftfreq(self._size) * self.correlator.taps
+        match = np.where(np.abs(lags) <= reach, fft.irfft(cross, self._size), -np.inf)
+        shift = float(lags[match.argmax()])
+        slope = (2 * np.pi / self.correlator.taps * np.arange(len(cross))).astype(np.float32)
+        for _ in range(_NEWTON_STEPS):
+            angle = slope * np.float32(shift)
+            cos, sin = np.cos(angle), np.sin(angle)
+            curvature = np.sum(slope**2 * (cross.real * cos - cross.imag * sin))
+            if curvature <= 0:
+                break
+            gradient = -np.sum(slope * (cross.real * sin + cross.imag * cos))
+            shift += float(np.clip(gradient / curvature, -0.5, 0.5))
+        return shift
+
+    def likeness(self, earlier: int, later: int, shift: float = 0.0) -> complex:
+        """2 <b, a> / (|a|^2 + |b|^2) over the strong taps, with `later` moved back by `shift`.
+
+        Its magnitude is 1 if the two differ only in phase, and its angle is that phase.
+        """
+        a, b = self.h(earlier), self.h(later)
+        if shift:
+            b = fft.ifft(fft.fft(b) * np.exp(2j * np.pi * fft.fftfreq(len(b)) * shift))
+        power = np.abs(a) ** 2 + np.abs(b) ** 2
+        strong = power >= 0.1 * power.max()
+        return complex(2 * np.vdot(a[strong], b[strong]) / (power[strong].sum() or 1))
