@@ -39,7 +39,7 @@ def beam_support(f_max: float, heading: ArrayLike, width: ArrayLike) -> tuple[An
 def beam_shift_and_spread(
     f_max: float, heading: ArrayLike, width: ArrayLike, approximate: bool = False
 ) -> tuple[Any, Any]:
-    """Middle and full width of the spectrum in Hz: exact (eq. 7), or for a narrow beam (Table I)."""
+    """Middle and full width of the spectrum in Hz: exact (eq. 7) or approximate (Table I)."""
     if not approximate:
         low, high = beam_support(f_max, heading, width)
         return (low + high) / 2, high - low

@@ -9,7 +9,7 @@ from sounder.units import from_db, to_db
 
 
 def exponential_decay(excess_delay: ArrayLike, slope_db_per_ns: float) -> Any:
-    """Power at `excess_delay` (s) relative to that at 0, and 0 before it (Sánchez et al., eq. 1)."""
+    """Power at `excess_delay` (s) over that at 0, and 0 before it (Sánchez et al., eq. 1)."""
     excess = np.asarray(excess_delay, float)
     return np.where(excess >= 0, from_db(slope_db_per_ns * 1e9 * np.maximum(excess, 0)), 0.0)
 

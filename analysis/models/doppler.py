@@ -1,4 +1,4 @@
-"""Doppler spectra of a fixed link among moving scatterers (Sánchez et al., eq. 2 to 7) and Jakes'."""
+"""Doppler spectra among moving scatterers (Sánchez et al., eq. 2 to 7), and that of Jakes."""
 
 from collections.abc import Callable
 from functools import cache

@@ -12,6 +12,9 @@ from scipy import special
 from sounder.errors import SounderError
 from sounder.settings import Settings
 
+WAVE_SHIFTS = (0.7, -0.3)
+"""Doppler shifts of the two waves of a `Fading` path, as shares of its `max_doppler`."""
+
 
 def twdp_log_density(
     envelope: ArrayLike, k: float, delta: float = 0.0, power: float = 1.0

@@ -19,7 +19,7 @@ def excess_delay(distance: ArrayLike, transmitter_height: float, receiver_height
 
 
 def predicted_delta(ratio: ArrayLike, excess: ArrayLike, bandwidth: float) -> Any:
-    """TWDP's delta = 2 g |sinc(tau_0 B)| / (1 + g^2), for the rays' amplitude `ratio` g (eq. 23)."""
+    """TWDP's delta = 2 g |sinc(tau_0 B)| / (1 + g^2), for the amplitude `ratio` g (eq. 23)."""
     g = np.asarray(ratio, float)
     return 2 * g * np.abs(np.sinc(np.asarray(excess) * bandwidth)) / (1 + g**2)
 

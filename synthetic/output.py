@@ -1,0 +1,153 @@
+"""Saving a simulation. Whatever can be refused is refused before the first byte is written."""
+
+import json
+import os
+import shutil
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from sounder.capture import Capture
+from sounder.errors import SounderError, warn
+from sounder.execution import map_tasks
+from sounder.files import PathLike, absolute, is_url, new_file, refuse_existing
+from sounder.store.cir import write_cir
+from sounder.store.writing import new_run
+from synthetic.capture_files import LAYOUTS, Layout
+from synthetic.impairments import SAMPLING_IMPAIRMENTS, Impairments
+from synthetic.scenario import Grid
+
+if TYPE_CHECKING:
+    from synthetic.simulation import Simulation
+
+_BLOCK_SAMPLES = 1 << 22
+
+
+def truth_path(record: PathLike) -> str:
+    """Where the truth about a generated capture or run lies."""
+    return f"{os.fspath(record).rstrip('/')}.truth.json"
+
+
+def write_record(
+    simulation: "Simulation", path: PathLike, *, overwrite: bool, resume: bool
+) -> dict[str, Any]:
+    """See `Simulation.write`."""
+    name = os.fspath(path).rstrip("/")
+    ending = os.path.splitext(name)[1]
+    if ending != ".zarr" and ending not in LAYOUTS:
+        raise SounderError(
+            f"{name}: the name's ending chooses the format, and '{ending}' is not one that can be "
+            f"written. End it in one of: {', '.join(LAYOUTS)}, .zarr."
+        )
+    if ending == ".zarr":
+        record = _write_run(simulation, name, overwrite, resume)
+    elif resume:
+        raise SounderError(
+            "--resume finishes a .zarr run; a capture is written whole or not at all. Leave it out."
+        )
+    else:
+        record = _write_capture(simulation, name, ending, overwrite)
+    return {"output": name, **record, "truth_file": truth_path(name), "truth": simulation.truth}
+
+
+def _write_run(
+    simulation: "Simulation", path: str, overwrite: bool, resume: bool
+) -> dict[str, Any]:
+    h = simulation.impulse_response()
+    scenario, usual = simulation.scenario, Impairments()
+    for name in SAMPLING_IMPAIRMENTS:
+        if getattr(scenario.impairments, name) != getattr(usual, name):
+            warn(f"'{name}' acts on samples, so it has no effect on a .zarr output.")
+    record = {
+        "format": "run",
+        "snapshots": h.sizes["time"],
+        "taps": h.sizes["delay"],
+        "bandwidth": h.attrs["bandwidth"],
+        "snapshot_interval": 2 * float(h["time"][0]),
+        "bytes": h.nbytes,
+    }
+    truth = _truth_text(simulation, record)
+    if not resume:
+        _refuse_full_disk(path, h.nbytes)
+    with new_run(path, overwrite=overwrite, resume=resume) as run:
+        refuse_existing(truth_path(path), overwrite or resume)
+        parameters = scenario.grid.as_dict()
+        write_cir(run, h, setup=simulation.setup, source=simulation.identity, parameters=parameters)
+    with new_file(truth_path(path), overwrite=True) as file:
+        file.write(truth.encode())
+    return record
+
+
+def _write_capture(
+    simulation: "Simulation", path: str, ending: str, overwrite: bool
+) -> dict[str, Any]:
+    scenario = simulation.scenario
+    if scenario.grid != Grid():
+        warn("The grid applies only to a .zarr output; a capture has the axes of its setup.")
+    capture = simulation.source
+    layout = LAYOUTS[ending](path, capture, simulation.setup, scenario.impairments.adc_bits)
+    size = len(layout.header) + capture.size * layout.kind.itemsize
+    record = {
+        "format": layout.format,
+        "samples": capture.size,
+        "sample_rate": capture.sample_rate,
+        "is_complex": capture.is_complex,
+        "read_scale": layout.read_scale,
+        "bytes": size,
+    }
+    texts = {**layout.companions, truth_path(path): _truth_text(simulation, record)}
+    for name in (path, layout.samples, *texts):
+        refuse_existing(name, overwrite)
+    _refuse_full_disk(path, size)
+    # Every file is a draft until all are whole, so an interruption leaves an earlier set intact.
+    with ExitStack() as drafts:
+        for name, text in texts.items():
+            drafts.enter_context(new_file(name, overwrite)).write(text.encode())
+        _write_samples(drafts.enter_context(new_file(layout.samples, overwrite)), capture, layout)
+    return record
+
+
+def _write_samples(file: IO[bytes], capture: Capture, layout: Layout) -> None:
+    file.write(layout.header)
+    offsets = range(0, capture.size, _BLOCK_SAMPLES)
+    if is_url(layout.samples):
+        # An object store takes a file only from front to back.
+        for offset in offsets:
+            file.write(_Block(capture, layout, "").encode(offset))
+    else:
+        file.flush()
+        map_tasks(_Block(capture, layout, file.name), offsets, "Samples")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Makes one block of samples and puts it in its place in the file `draft`."""
+
+    capture: Capture
+    layout: Layout
+    draft: str
+
+    def encode(self, offset: int) -> memoryview:
+        count = min(_BLOCK_SAMPLES, self.capture.size - offset)
+        return self.layout.encode(self.capture, offset, count).view("u1").data
+
+    def __call__(self, offset: int) -> None:
+        with open(self.draft, "r+b") as file:
+            file.seek(len(self.layout.header) + offset * self.layout.kind.itemsize)
+            file.write(self.encode(offset))
+
+
+def _truth_text(simulation: "Simulation", record: dict[str, Any]) -> str:
+    return json.dumps({**simulation.truth, "record": record}, indent=2) + "\n"
+
+
+def _refuse_full_disk(path: str, needed: int) -> None:
+    if is_url(path):
+        return
+    folder = next(parent for parent in Path(absolute(path)).parents if parent.exists())
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise SounderError(
+            f"{path} needs {needed / 1e9:,.2f} GB, and the disk has {free / 1e9:,.2f} GB free. "
+            "Write it elsewhere, or lower --duration."
+        )

@@ -1,0 +1,99 @@
+"""Clusters that fade while a vehicle passes the bus stop."""
+
+from typing import Any
+
+import numpy as np
+
+from analysis.models.bus_stop import BusStop
+from analysis.models.decay import decay_constant
+from analysis.models.doppler import doppler_bin_power, doppler_support, max_doppler
+from analysis.models.train import carrier_phasor
+from sounder.units import KMH, to_db
+from synthetic.channel import Channel
+from synthetic.fading_process import FadingProcess
+from synthetic.noise import stream_key
+
+_SPEED_STEP = 1.08
+"""Ratio of the neighbouring v_m between whose spectra the fading is blended."""
+
+_TIMES_AT_ONCE = 4096
+_TRUTH_TIMES = 129
+
+
+class BusStopScene(Channel):
+    """Gains are relative to the first ray, which holds the direct path."""
+
+    def __init__(self, model: BusStop, duration: float, seed: int) -> None:
+        super().__init__(duration)
+        self.model = model
+        self.delay, power = (values.ravel() for values in model.rays())
+        slowest, fastest = model.speed_range_kmh()
+        steps = int(np.ceil(np.log(fastest / slowest) / np.log(_SPEED_STEP)))
+        self.speeds_kmh = np.geomspace(slowest, fastest, steps + 1)
+        shape, limit, direction = (
+            model.doppler_shape,
+            model.band_limit,
+            np.radians(model.direction_deg),
+        )
+        f_m = max_doppler(self.speeds_kmh * KMH, model.carrier_frequency)
+        self.support = doppler_support(shape, f_m[-1], band_limit=limit, direction=direction)
+        self.fading = FadingProcess.shaped(
+            stream_key(seed, "fading"),
+            len(power),
+            self.support,
+            lambda edges: doppler_bin_power(
+                shape, edges, f_m, band_limit=limit, direction=direction
+            ),
+            self._spectrum_index,
+        )
+        phasor = carrier_phasor(model.direct_delay, model.carrier_frequency)
+        self.direct = np.sqrt(model.direct_share) * phasor
+        self.scale = np.sqrt(power / self._mean_power() if model.exact_power else power)
+
+    def rays(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gain = self._unit_gain(time) * self.scale.astype(np.float32)
+        return gain, np.broadcast_to(self.delay, gain.shape)
+
+    @property
+    def max_doppler(self) -> float:
+        return float(np.abs(self.support).max())
+
+    def truth(self) -> dict[str, Any]:
+        model = self.model
+        delay, power = model.rays()
+        time = np.linspace(0, self.duration, _TRUTH_TIMES)
+        return {
+            "slope_db_per_ns": model.slope,
+            "decay_constant": decay_constant(model.slope) if model.slope < 0 else None,
+            "direct_path": {
+                "delay": model.direct_delay,
+                "amplitude": abs(self.direct) * self.scale[0],
+            },
+            "clusters": [
+                {"delay": start, "excess_delay": excess, "power_db": to_db(peak)}
+                for start, excess, peak in zip(
+                    delay[:, 0], model.cluster_delays, power[:, 0], strict=True
+                )
+            ],
+            "rays": {"delay": delay.ravel(), "power_db": to_db(power.ravel())},
+            "doppler_shape": model.doppler_shape,
+            "speed": {"time": time, "speed_kmh": model.speed_at(time, self.duration)},
+        }
+
+    def _spectrum_index(self, time: np.ndarray) -> np.ndarray:
+        speed = self.model.speed_at(time, self.duration)
+        return np.interp(speed, self.speeds_kmh, np.arange(len(self.speeds_kmh)))
+
+    def _unit_gain(self, time: np.ndarray) -> np.ndarray:
+        gain = self.fading(time)
+        gain[:, 0] = self.direct + np.sqrt(1 - self.model.direct_share) * gain[:, 0]
+        return gain
+
+    def _mean_power(self) -> np.ndarray:
+        count = max(int(self.duration * self.fading.rate), 64)
+        total = np.zeros(len(self.delay))
+        for start in range(0, count, _TIMES_AT_ONCE):
+            n = np.arange(start, min(start + _TIMES_AT_ONCE, count))
+            gain = self._unit_gain((n + 0.5) * self.duration / count)
+            total += (np.abs(gain) ** 2).sum(axis=0, dtype=float)
+        return total / count
