@@ -1,7 +1,7 @@
 """Numeric arrays in containers (HDF5, MATLAB, NumPy), and how one becomes a capture."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ _MAX_COLUMNS = 8
 _SHORT_ROW = 256
 _MIN_SAMPLES = 16
 _RATE_NAMES = ("sample_rate", "samplerate", "sampling_rate", "fs", "rxrate")
-_CARRIER_NAMES = ("carrier_frequency", "center_frequency", "fc", "rxfreq")
+CARRIER_NAMES = ("carrier_frequency", "center_frequency", "fc", "rxfreq")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +28,8 @@ class StoredArray:
     shape: tuple[int, ...]
     """As the program that wrote it shows it."""
     type: SampleType
-    open: Callable[[], Reader]
-    """Gives the reader of its values, in the order in which they are stored."""
+    values: Reader
+    """Reads its values in the order in which they are stored."""
     column_major: bool = False
     compressed: bool = False
     present: int | None = None
@@ -52,7 +52,7 @@ class StoredArray:
         return file.usable(self.size, self.size if self.present is None else self.present)
 
     def load(self) -> np.ndarray:
-        values = self.open().read(0, self.size)
+        values = self.values.read(0, self.size)
         return values.reshape(self.shape, order="F" if self.column_major else "C")
 
     def __str__(self) -> str:
@@ -61,6 +61,20 @@ class StoredArray:
 
 Arrays = dict[str, StoredArray]
 """By path; a slash separates groups, and a struct from its fields."""
+
+
+def simple_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that are one number or one string."""
+    found = {}
+    for key in attrs:
+        try:
+            value = np.asarray(attrs[key])
+        except (OSError, TypeError):
+            continue
+        item = value.item() if value.size == 1 else None
+        if isinstance(item, bytes | str | int | float):
+            found[str(key)] = item.decode("latin-1") if isinstance(item, bytes) else item
+    return found
 
 
 def scalar(arrays: Arrays, name: str) -> float | None:
@@ -115,7 +129,7 @@ def array_capture(
     file: CaptureFile, array: StoredArray, label: str, column: int | None = None
 ) -> Capture:
     """A vector as one record; a matrix as a segment for each row, or as one of its columns."""
-    present, values = array.usable(file), array.open()
+    present, values = array.usable(file), array.values
     lengths = [length for length in array.stored_shape if length != 1]
     reader, size, segments = values, present, tuple[Segment, ...]()
     if len(lengths) == 2 and present:
@@ -152,5 +166,5 @@ def _open(file: CaptureFile, arrays: Arrays, path: str, label: str, column: int 
         array_capture(file, arrays[path], label, column),
         sample_rate=rate,
         rate_tolerance=rounding(rate) if rate else Capture.rate_tolerance,
-        carrier_frequency=stated_number(arrays, path, _CARRIER_NAMES),
+        carrier_frequency=stated_number(arrays, path, CARRIER_NAMES),
     )

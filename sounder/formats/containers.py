@@ -1,9 +1,9 @@
-"""Files of named arrays: HDF5, MATLAB and NumPy, with the layouts that instruments give them."""
+"""Files of named arrays (HDF5, MATLAB, netCDF, NumPy), and the layouts that instruments give them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sounder.formats import analyzer_mat, hdf5, infiniium, mat5, npy
+from sounder.formats import analyzer_mat, hdf5, infiniium, mat5, netcdf3, npy
 from sounder.formats.arrays import Arrays, array_channels
 from sounder.formats.capture_file import CaptureFile, Channels
 
@@ -17,6 +17,7 @@ class Container(NamedTuple):
 _CONTAINERS = (
     Container("HDF5", hdf5.recognises, hdf5.find_arrays),
     Container("MATLAB", mat5.recognises, mat5.find_arrays),
+    Container("netCDF", netcdf3.recognises, netcdf3.find_arrays),
     Container("NumPy .npy", npy.recognises, npy.find_array),
     Container("NumPy .npz", npy.recognises_archive, npy.find_arrays),
 )

@@ -18,7 +18,8 @@ import numpy as np
 from sounder.capture import Reader
 from sounder.errors import SounderError
 from sounder.files import is_url, open_binary
-from sounder.formats.arrays import Arrays, StoredArray
+from sounder.formats.arrays import Arrays, StoredArray, simple_attributes
+from sounder.formats.boxes import Box, row_major_boxes
 from sounder.formats.capture_file import CaptureFile
 from sounder.formats.readers import PlainReader
 from sounder.formats.sample_types import SampleType
@@ -45,14 +46,14 @@ def find_arrays(file: CaptureFile) -> Arrays:
     def visit(path: str | bytes, node: Any) -> None:
         if isinstance(path, bytes) or path.startswith("#"):
             return
-        attrs = {**inherited.get(path.rpartition("/")[0], {}), **_attributes(node)}
+        attrs = {**inherited.get(path.rpartition("/")[0], {}), **simple_attributes(node.attrs)}
         if isinstance(node, h5py.Group):
             inherited[path] = attrs
         elif isinstance(node, h5py.Dataset) and (array := _array(file, node, attrs, length)):
             found[path] = array
 
     with _opened(file.path, length) as root:
-        inherited[""] = _attributes(root)
+        inherited[""] = simple_attributes(root.attrs)
         root.visititems(visit)
     return found
 
@@ -110,20 +111,6 @@ class _Padded(io.RawIOBase):
         return len(view)
 
 
-def _attributes(node: Any) -> dict[str, Any]:
-    """Those that are one number or one string."""
-    found = {}
-    for key in node.attrs:
-        try:
-            value = np.asarray(node.attrs[key])
-        except (OSError, TypeError):
-            continue
-        item = value.item() if value.size == 1 else None
-        if isinstance(item, bytes | str | int | float):
-            found[str(key)] = item.decode("latin-1") if isinstance(item, bytes) else item
-    return found
-
-
 def _array(
     file: CaptureFile, node: Any, attrs: dict[str, Any], length: int | None
 ) -> StoredArray | None:
@@ -138,7 +125,7 @@ def _array(
     return StoredArray(
         shape=node.shape[::-1] if matlab else node.shape,
         type=kind,
-        open=lambda: reader,
+        values=reader,
         column_major=bool(matlab),
         compressed=bool(filters),
         present=present if length else None,
@@ -229,9 +216,11 @@ class SlicedReader:
     type: SampleType
 
     def read(self, offset: int, count: int) -> np.ndarray:
-        return self.type.decode(self._stored(list(_boxes(self.shape, offset, offset + count))))
+        return self.type.decode(
+            self._stored(list(row_major_boxes(self.shape, offset, offset + count)))
+        )
 
-    def read_box(self, box: tuple[slice, ...]) -> np.ndarray:
+    def read_box(self, box: Box) -> np.ndarray:
         """The values within one slice of each axis, flattened."""
         return self.type.decode(self._stored([box]))
 
@@ -240,30 +229,12 @@ class SlicedReader:
         axis = next((i for i, length in enumerate(self.shape) if length > 1), 0)
         step = chunks[axis] * math.prod(self.shape[axis + 1 :])
         for start in range(0, total, step):
-            raw = self._stored(list(_boxes(self.shape, start, min(start + step, total))))
+            raw = self._stored(list(row_major_boxes(self.shape, start, min(start + step, total))))
             for at in range(0, raw.size, _PIECE_BYTES):
                 yield raw[at : at + _PIECE_BYTES]
 
-    def _stored(self, boxes: list[tuple[slice, ...]]) -> np.ndarray:
+    def _stored(self, boxes: list[Box]) -> np.ndarray:
         with _opened(self.path, self.padded_length) as root:
             dataset = root[self.dataset]
             parts = [np.ravel(dataset[box]).view(np.uint8) for box in boxes]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.uint8), *parts])
-
-
-def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[slice, ...]]:
-    """The fewest boxes that cover the values from `start` to `stop` in row-major order."""
-    if not shape:
-        yield from [()] * (stop - start)
-        return
-    row = math.prod(shape[1:])
-    while start < stop:
-        index, inside = divmod(start, row)
-        if inside == 0 and stop - start >= row:
-            yield (slice(index, stop // row),)
-            start = stop // row * row
-        else:
-            end = min(stop - index * row, row)
-            for rest in _boxes(shape[1:], inside, end):
-                yield (slice(index, index + 1), *rest)
-            start = index * row + end

@@ -121,7 +121,7 @@ def _check_length(file: CaptureFile, start: int, payload: int, stated: int) -> N
     following = file.header(end, 4) if end + 4 <= file.size else b""
     if end != file.size and int.from_bytes(following, "little") not in (140, 144):
         raise file.damaged(
-            f"the headers before byte {start:,} give both {payload:,} and {stated:,} bytes of samples"
+            f"the headers before byte {start:,} promise both {payload:,} and {stated:,} bytes"
         )
 
 

@@ -132,7 +132,7 @@ class _Walker:
             position = element.next
         reader = _PlanarReader(tuple(parts), kind.dtype)
         return StoredArray(
-            shape=shape, type=kind, open=lambda: reader, column_major=True, present=present
+            shape=shape, type=kind, values=reader, column_major=True, present=present
         )
 
 

@@ -87,7 +87,7 @@ def _array(
     return StoredArray(
         shape=shape,
         type=kind,
-        open=lambda: reader,
+        values=reader,
         column_major=column_major,
         compressed=isinstance(source, Unpacked),
         present=payload // kind.itemsize,

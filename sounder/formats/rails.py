@@ -11,15 +11,15 @@ _PIECE_SAMPLES = 1 << 13
 _MIN_LEVELS = 32
 _MIN_PILE = 10
 _NEIGHBOURS = 8
-_PILE_RATIO = 4
+_PILE_RATIO = 6
 
 
 def with_rails(capture: Capture) -> Capture:
     """The capture with `limits` at the levels where its samples pile up, if they do.
 
     Volts in floating point, and 12-bit codes in 16-bit words, clip short of their type's range.
-    A rail is an extreme value that is several times as common as any of the next few: an unclipped
-    sine reaches 2.4 times, and noise less than once.
+    A rail is an extreme value that is six times as common as any of the next few; the crest of an
+    unclipped sine is two to four times as common.
     """
     count = min(capture.size // _PIECES, _PIECE_SAMPLES)
     if count == 0:

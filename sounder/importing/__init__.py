@@ -1,0 +1,1 @@
+"""Impulse responses and transfer functions that another instrument or program measured."""
