@@ -7,14 +7,14 @@ import numpy as np
 from analysis.paths.motion import Motion, lags, phasor
 from analysis.paths.pulse import Pulse
 
-CLOSEST = 0.85
-"""Largest correlation between two fitted components; closer ones would cancel each other."""
+_CLOSEST = 0.99
+"""Largest correlation between two fitted components; closer ones would only cancel each other."""
 
 _STEPS_PER_CELL = 8
 """A path's delay is held still for steps of at most this fraction of a cell."""
 
 _FEWEST_STEPS = 16
-_ITERATIONS = 8
+_ITERATIONS = 12
 _LONGEST_MOVE = 0.5
 _SETTLED = 4e-3
 _RIDGE = 1e-6
@@ -126,7 +126,7 @@ class WindowFit:
             if np.abs(step).max() < _SETTLED:
                 return self.at(fit.place + step)
             trial = self.at(fit.place + step)
-            crowded = np.argwhere(trial.correlation > np.maximum(fit.correlation, CLOSEST) + 1e-6)
+            crowded = np.argwhere(trial.correlation > np.maximum(fit.correlation, _CLOSEST) + 1e-6)
             if crowded.size:
                 # Of two that run together the weaker stays where it is, and then the other too.
                 strength = np.where(free, np.abs(fit.amplitude), np.inf)
@@ -135,6 +135,15 @@ class WindowFit:
                 fit = trial
             else:
                 caution /= 3
+        return fit
+
+    def prune(self, fit: Components, least: float) -> Components:
+        """Drop the components that the others could stand in for but for the power `least`."""
+        while fit.amplitude.size > 1:
+            own = np.abs(fit.amplitude) ** 2 / np.linalg.inv(fit.gram).diagonal().real
+            if own.min() >= least * self._length:
+                break
+            fit = self.refine(self.at(np.delete(fit.place, own.argmin(), axis=1)))
         return fit
 
     def residual(self, fit: Components) -> np.ndarray:

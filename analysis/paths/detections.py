@@ -12,6 +12,8 @@ _SPUR_MARGIN_DB = 3.0
 
 _NOISE_SAMPLE = 20_000
 
+_MERGED_SHARE = 0.25
+
 _ROW = np.dtype(
     [
         ("window", int),
@@ -43,6 +45,11 @@ def join_windows(found: list[np.ndarray]) -> np.ndarray:
     rows = np.concatenate(found)
     rows["window"] = np.repeat(np.arange(len(found)), [len(part) for part in found])
     return rows
+
+
+def is_merged(track: np.ndarray) -> bool:
+    """Whether so many of a track's rows are merged that it is itself."""
+    return bool(track["merged"].mean() >= _MERGED_SHARE)
 
 
 def hann(length: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from analysis.paths.detections import (
     join_windows,
     relative_threshold,
 )
-from analysis.paths.linking import Linker, split_tracks
+from analysis.paths.linking import Linker, is_steady, split_tracks
 from analysis.paths.options import PathOptions
 from analysis.paths.peaks import SURROUNDINGS, PeakFinder
 from analysis.paths.record import Record, Windows, window_length
@@ -70,12 +70,7 @@ def track_freely(
         options,
     )
     rows = _link(join_windows(grid.map(finder, "Paths")), record, grid, doppler, options)
-    traces = [
-        Trace(part)
-        for part in split_tracks(rows)
-        # Chance neighbours in clutter make chains that are mostly gaps.
-        if len(part) >= max(fewest, (np.ptp(part["window"]) + 1) / 2)
-    ]
+    traces = [Trace(part) for part in split_tracks(rows) if is_steady(part, fewest)]
     return Tracking("delay-doppler" if doppler else "delay", grid, traces)
 
 

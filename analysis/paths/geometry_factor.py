@@ -3,6 +3,7 @@
 import numpy as np
 
 from analysis.models.train import along_track_from_path, geometry_factor_from_delay
+from analysis.paths.detections import is_merged
 from analysis.paths.motion import Motion
 from sounder.units import SPEED_OF_LIGHT
 
@@ -60,7 +61,7 @@ def track_factor(rows: np.ndarray) -> tuple[float, float]:
     square = np.average(factor**2, weights=weight)
     scatter = np.sum(weight * (factor**2 - square) ** 2) / max(rows.size - 1, 1)
     variance = max(scatter, 1) / weight.sum()
-    if rows["merged"].all():
+    if is_merged(rows):
         # The width of a merged path does not average away.
         variance *= rows.size
     mean = np.sqrt(square)

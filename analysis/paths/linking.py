@@ -80,6 +80,11 @@ def mutual_nearest(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return row[mutual], column[mutual]
 
 
+def is_steady(rows: np.ndarray, fewest: int) -> bool:
+    """Whether a chain has `fewest` rows, and is not mostly gaps as chance chains in clutter are."""
+    return bool(len(rows) >= max(fewest, (np.ptp(rows["window"]) + 1) / 2))
+
+
 def split_tracks(rows: np.ndarray) -> list[np.ndarray]:
     """The rows of each track, in order of time."""
     rows = rows[np.lexsort((rows["window"], rows["track"]))]

@@ -1,7 +1,8 @@
 """Detection and tracking as Yang et al. print them (section 3.2), for comparison.
 
 Only eq. 10 is corrected. Where the text is silent, the choice is the one that favours the method:
-a Hann window over time, the smallest structuring elements, and pairing by eq. 9.
+a Hann window over time, a threshold that stays out of the noise, the smallest structuring elements,
+and pairing by eq. 9.
 """
 
 from dataclasses import dataclass
@@ -10,11 +11,17 @@ import numpy as np
 from scipy import fft, ndimage
 
 from analysis.models.train import along_track_from_path, geometry_factor_from_doppler
-from analysis.paths.detections import doppler_plane, join_windows, new_rows, relative_threshold
+from analysis.paths.detections import (
+    doppler_plane,
+    join_windows,
+    new_rows,
+    noise_level,
+    noise_threshold,
+    relative_threshold,
+)
 from analysis.paths.linking import Linker, split_tracks
 from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
-from analysis.paths.pass_tracks import mark_direct
 from analysis.paths.record import Record, Windows, around
 from analysis.paths.tables import Trace, Tracking
 
@@ -31,8 +38,9 @@ class _Profile:
     """At each peak."""
 
     @classmethod
-    def of(cls, power: np.ndarray, pixel: np.ndarray, share: float) -> "_Profile":
-        lit = power > share * power.max(initial=0)
+    def of(cls, power: np.ndarray, pixel: np.ndarray, share: float, looks: int) -> "_Profile":
+        floor = noise_threshold(noise_level(power, looks), power.size, looks)
+        lit = power > max(share * power.max(), floor)
         peak = lit & (power == ndimage.maximum_filter1d(power, 3))
         return cls(pixel[lit].astype(np.int32), pixel[peak], power[peak])
 
@@ -48,13 +56,17 @@ class _Profiler:
     def __call__(self, start: int, time: float) -> tuple[_Profile, _Profile]:
         record = self.record
         taps, delay = self.motion.taps(record, time, self.offset, self.options)
+        if taps.size == 0:
+            return (_Profile(taps, taps, delay),) * 2
         block = record.source.read(start, start + self.length, taps)
         share = relative_threshold(self.options.threshold_db, None)
         tap = np.round((delay + self.offset - record.first_delay) / record.step).astype(int)
         spectrum = fft.fftshift(doppler_plane(block, self.length).sum(axis=1))
+        # A taper makes neighbouring taps share their noise.
+        looks = max(int(taps.size * record.spacing / 2), 1)
         return (
-            _Profile.of(np.mean(np.abs(block) ** 2, axis=0), tap, share),
-            _Profile.of(spectrum, np.arange(self.length) - self.length // 2, share),
+            _Profile.of(np.mean(np.abs(block) ** 2, axis=0), tap, share, self.length),
+            _Profile.of(spectrum, np.arange(self.length) - self.length // 2, share, looks),
         )
 
 
@@ -84,15 +96,13 @@ def track_as_printed(
     factor, window = rows["geometry_factor"][:, None], rows["window"]
     linker = Linker(options.tolerance, options.max_gap)
     rows["track"] = linker(window, grid.stretch[window], factor, 0 * factor, 0 * factor)
-    factors = [
-        (part, part["geometry_factor"])
-        for part in split_tracks(rows)
-        if len(part) >= grid.fewest(options.min_windows)
-    ]
-    traces = [
-        Trace(part, dy.mean(), dy.std() / np.sqrt(max(dy.size - 1, 1))) for part, dy in factors
-    ]
-    return Tracking("printed", grid, mark_direct(traces, motion, options), motion, offset)
+    traces = []
+    for part in split_tracks(rows):
+        dy = part["geometry_factor"]
+        if dy.size >= grid.fewest(options.min_windows):
+            direct = abs(dy.mean() - motion.geometry.los_offset) <= options.tolerance
+            traces.append(Trace(part, dy.mean(), dy.std() / np.sqrt(max(dy.size - 1, 1)), direct))
+    return Tracking("printed", grid, traces, motion, offset)
 
 
 def _refine(profiles: list[_Profile]) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -15,8 +15,6 @@ from analysis.paths.tables import Tracking, tabulate
 from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.setup import Geometry
 
-_DEFAULTS = PathOptions.model_construct()
-
 _FOCUS_SNAPSHOTS = 8
 """The shortest window that can be focused."""
 
@@ -28,7 +26,7 @@ def track_paths(
     pdp: xr.Dataset,
     stationarity: xr.Dataset | None = None,
     geometry: Geometry | None = None,
-    options: PathOptions = _DEFAULTS,
+    options: PathOptions | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Extract the multipath components of each window, and follow them from birth to death.
 
@@ -58,6 +56,7 @@ def track_paths(
         One row a track: ``birth`` and ``death`` in s, ``geometry_factor`` and its standard error
         in m. Both tables are empty if there is only noise.
     """
+    options = options or PathOptions()
     if geometry is None and options.method == "printed":
         raise SounderError(
             "The printed method tracks by geometry factor, and there is no geometry. Add a "

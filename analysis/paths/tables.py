@@ -6,14 +6,11 @@ import numpy as np
 import xarray as xr
 
 from analysis.models.train import path_delay, path_doppler
-from analysis.paths.detections import new_rows
+from analysis.paths.detections import is_merged, new_rows
 from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
 from analysis.paths.record import Record, Windows, around
 from sounder import schema
-
-_MERGED_SHARE = 0.25
-"""A track with this share of merged rows is itself merged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ def tabulate(
 
     lives = np.array([_life(trace, found, options) for trace in traces]).reshape(-1, 4).T
     measured = [trace.rows for trace in traces]
-    merged = [t.obscured or t.rows["merged"].mean() >= _MERGED_SHARE for t in traces]
+    merged = [t.obscured or is_merged(t.rows) for t in traces]
     # A row's own delay stands for the track, since a mean could fall across the wrap.
     typical = np.array([np.sort(part["delay"])[len(part) // 2] for part in measured])
     values = {
