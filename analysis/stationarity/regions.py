@@ -28,6 +28,12 @@ _MOST_CHANCE = 0.5
 """The collinearity that single-look Rayleigh fading costs."""
 
 _STEP_SIGMAS = 5.0
+"""Standard deviations by which a step must stand out from the others."""
+
+_LASTING = 8
+"""Blocks to either side over which a jump must still show."""
+
+_BLOCKS_TO_COMPARE = 6
 _LEAST_SPREAD = 0.1
 _QUARTILE_SIGMAS = 0.6745
 
@@ -41,7 +47,7 @@ class Regions:
         np.cumsum(folded, axis=0, out=self._sums[1:])
         self._reliabilities = reliabilities
         self._tolerance = 1 - threshold
-        sizes = (1 << n for n in range((len(folded) // 4).bit_length()))
+        sizes = (1 << n for n in range((len(folded) // _BLOCKS_TO_COMPARE).bit_length()))
         self._steps = {size: self._steps_of(size) for size in sizes}
 
     def find(self) -> list[Span]:
@@ -99,17 +105,21 @@ class Regions:
         """Whether, for some size of block, one step from block to block is unlike the rest."""
         spread = _LEAST_SPREAD
         for size, (cuts, distance, mismatch) in self._steps.items():
-            inside = slice(*np.searchsorted(cuts, (start + size, stop - size + 1)))
-            if stop - start < 6 * size:
+            if stop - start < _BLOCKS_TO_COMPARE * size:
                 break
+            inside = slice(*np.searchsorted(cuts, (start + size, stop - size + 1)))
             # The cube root of a sum of squares is nearly normal. Jumps leave the low half alone.
             root = np.cbrt(distance[inside])
             quartile, median = np.quantile(root, (0.25, 0.5))
             if median > 0:
                 spread = max(spread, (1 - quartile / median) / _QUARTILE_SIGMAS)
-            chance = np.median(mismatch[inside])
-            outlying = root > median * (1 + _STEP_SIGMAS * spread)
-            if np.any(outlying & (mismatch[inside] > self._tolerance + _MARGIN * chance)):
+            allowed = self._tolerance + _MARGIN * np.median(mismatch[inside])
+            outlying = (root > median * (1 + _STEP_SIGMAS * spread)) & (mismatch[inside] > allowed)
+            # A deep fade stands out too, but does not last.
+            at = cuts[inside][outlying]
+            reach = _LASTING * size
+            sides = self._sides(np.maximum(at - reach, start), at, np.minimum(at + reach, stop))
+            if np.any(_mismatch(*sides) > allowed):
                 return True
         return False
 

@@ -45,6 +45,13 @@ def slepian_tapers(length: int, count: int) -> np.ndarray:
     return np.asarray(vectors.T[::-1])
 
 
+def is_circular(delay: np.ndarray, period: float | None) -> bool:
+    """Whether the taps fill the period, so that the first follows the last."""
+    if period is None or delay.size < 2:
+        return False
+    return bool(delay[-1] - delay[0] + 1.5 * (delay[1] - delay[0]) > period)
+
+
 @dataclass(frozen=True, eq=False)
 class ScatteringEstimator:
     """Turns frames of h(t, tau) into local scattering functions."""
@@ -67,7 +74,7 @@ class ScatteringEstimator:
         """The estimator for frames of `length` snapshots of `h`."""
         taps = h.sizes["delay"]
         spacing = float(np.ptp(h["delay"].values)) / max(taps - 1, 1)
-        bandwidth, period = h.attrs.get("bandwidth"), h.attrs.get("delay_period")
+        bandwidth = h.attrs.get("bandwidth")
         oversampling = max(1 / (bandwidth * spacing), 1.0) if bandwidth and spacing else 1.0
         reach = round((options.frequency_tapers + 3) / 2 * oversampling)
         band = (np.arange(_BAND_POINTS) + 0.5) / _BAND_POINTS - 0.5
@@ -83,7 +90,7 @@ class ScatteringEstimator:
             slepian_tapers(length, options.time_tapers).astype(np.float32),
             kernels.astype(np.float32),
             stride,
-            period is not None and abs(taps * spacing - period) < spacing / 2,
+            is_circular(h["delay"].values, h.attrs.get("delay_period")),
             noise_floor if taps > _FEW_TAPS else 0.0,
             np.random.default_rng(0).integers(2, size=(-(-taps // stride), length), dtype=np.int8),
         )
@@ -113,7 +120,7 @@ class ScatteringEstimator:
         bins = np.zeros(2 * BINS)
         # Stands for all that is under the noise, so that two empty frames are alike and a path
         # that hovers at the threshold changes little.
-        bins[0] = self.noise_floor * 2 * len(frame) if power.any() else 1.0
+        bins[0] = self.noise_floor * len(frame) if power.any() else 1.0
         strong = power > tap_threshold(power, self.noise_floor, len(frame), _DYNAMIC_RANGE_DB)
         cells = self._cells_near(np.flatnonzero(strong), power.size)
         for start in range(0, cells.size, _TAPS_AT_ONCE):

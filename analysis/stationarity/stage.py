@@ -57,7 +57,7 @@ def stationarity_windows(
     InsufficientDataError
         If the snapshots have no times, or no unbroken stretch holds two frames.
     """
-    if not h.attrs.get("time_known", True):
+    if not h.attrs.get("time_known", True) and "segment" not in h.coords:
         raise InsufficientDataError("the time between snapshots is not known")
     interval, stretches = snapshot_interval(h), unbroken_spans(h)
     longest = max(stop - start for start, stop in stretches)

@@ -8,7 +8,9 @@ import scipy.fft
 import xarray as xr
 
 from analysis.blocks import Span, snapshot_interval, windows
+from analysis.delay.clusters import unwrap_order
 from analysis.moments import mean_and_spread
+from analysis.stationarity.scattering import is_circular
 from analysis.stationarity.thresholds import local_floor, tap_threshold, threshold
 from sounder.execution import map_tasks
 from sounder.snapshots import Snapshots, as_snapshots, power_sum
@@ -118,15 +120,19 @@ def _window(
         spectrum += share * part.spectrum
 
     tap_level = tap_threshold(power, reader.noise_floor, count, reader.dynamic_range_db)
-    taps = np.flatnonzero(power > tap_level)
+    significant = power > tap_level
     periodograms = sum(part.taps.size for part in parts)
     noise = local_floor(power, reader.noise_floor) * periodograms / (len(parts) * reader.bins)
     looks = max(periodograms / _TAPS_PER_LOOK, 1)
     bin_level = threshold(spectrum, noise, looks, reader.dynamic_range_db)
     mean_doppler, doppler_spread = mean_and_spread(spectrum * (spectrum > bin_level), frequency)
     mean_delay = delay_spread = k_factor = np.nan
-    if taps.size:
-        mean_delay, delay_spread = _delay_moments(power[taps], delay[taps], period)
+    if significant.any():
+        first, excess = excess_delays(delay, significant, period)
+        mean, delay_spread = mean_and_spread(power[significant], excess)
+        mean_delay = first + mean
+        if period and mean_delay >= delay[0] + period:
+            mean_delay -= period
         k_factor = moment_k_factor(power.max(), squared_power[power.argmax()])
     return {
         "local_pdp": power.astype(np.float32),
@@ -141,13 +147,17 @@ def _window(
     }
 
 
-def _delay_moments(power: np.ndarray, delay: np.ndarray, period: float | None) -> tuple[Any, Any]:
-    """On a circular axis the profile starts after its widest gap."""
-    if period is None:
-        return mean_and_spread(power, delay)
-    first = delay[np.diff(delay, prepend=delay[-1] - period).argmax()]
-    mean, spread = mean_and_spread(power, (delay - first) % period)
-    return (first + mean) % period, spread
+def excess_delays(
+    delay: np.ndarray, significant: np.ndarray, period: float | None
+) -> tuple[float, np.ndarray]:
+    """The delay at which a profile starts, and that of each significant tap after it.
+
+    A circular profile starts after its widest gap.
+    """
+    order = unwrap_order(significant) if is_circular(delay, period) else np.arange(delay.size)
+    first = float(delay[order[significant[order].argmax()]])
+    excess = delay[significant] - first
+    return first, excess % period if period else excess
 
 
 def moment_k_factor(power: float, squared_power: float) -> float:
