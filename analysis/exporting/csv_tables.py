@@ -1,0 +1,48 @@
+"""Groups as CSV tables that a spreadsheet opens safely."""
+
+import csv
+from typing import Any
+
+import pandas as pd
+
+from sounder import schema
+from sounder.files import PathLike, new_file
+from sounder.store.run import Run
+
+TABLE_ROWS = {
+    "paths": "path",
+    "tracks": "track",
+    "fits": "row",
+    "pdp": "delay",
+    "stationarity": "wss",
+}
+"""The groups that read as a table, each with the dimension of its rows."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def table(run: Run, group: str) -> pd.DataFrame:
+    """The variables of a group that lie along its rows alone, under their stored names."""
+    data, rows = run.read(group), (TABLE_ROWS[group],)
+    declared = (name for name in schema.layout(group)["variables"] if name in data.variables)
+    return pd.DataFrame(
+        {name: data[name].values.tolist() for name in declared if data[name].dims == rows}
+    )
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
+    """Write a table without its index: numbers in full, text in quotes, NaN as an empty cell.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    safe = frame.astype(object).map(_as_text).rename(columns=_as_text)
+    text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    with new_file(path, overwrite) as file:
+        # Without the mark Excel reads UTF-8 in the local code page.
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell

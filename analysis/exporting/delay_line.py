@@ -1,0 +1,84 @@
+"""The record as a tapped delay line, in the terms that link simulators take."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from analysis.exporting.csv_tables import write_csv
+from analysis.exporting.streaming import blocks
+from analysis.stationarity.windows import moment_k_factor
+from sounder.errors import InsufficientDataError, warn
+from sounder.files import PathLike, basename, new_file
+from sounder.store.metadata import plain
+from sounder.store.run import Run
+from sounder.units import to_db
+
+_FEWEST_SNAPSHOTS = 16
+"""Fewer say nothing of how a tap fades."""
+
+
+def delay_line(run: Run) -> dict[str, Any]:
+    """The significant taps from the first arrival on, the first one's K and the Doppler's edge."""
+    pdp = run.read("pdp")
+    excess, power = pdp["excess_delay"].values, pdp["power"].values
+    taps = np.flatnonzero(pdp["significant"].values & (excess >= 0))
+    if not taps.size:
+        raise InsufficientDataError(
+            f"{run.path}: no tap is above the noise, so there is no profile to export. Check the "
+            "setup, or export h itself to .nc or .mat."
+        )
+    taps = taps[np.argsort(excess[taps])]
+    edge = resolution = np.nan
+    if run.has("stationarity"):
+        windows = run.read("stationarity")
+        edge, resolution = _doppler_edge(windows)
+        if "stationarity_time" in windows and _changes(windows):
+            warn("The channel is not stationary, so the tapped delay line is a mean over changes.")
+    return {
+        "delays": excess[taps],
+        "gains_db": to_db(power[taps] / power[taps].max()),
+        "k_factor": _k_factor(run.read("cir")["h"], taps[:1]),
+        "max_doppler": edge,
+        "doppler_resolution": resolution,
+        "first_arrival": float(pdp["first_arrival"]),
+        "peak_power": float(power[taps].max()),
+    }
+
+
+def write_delay_line(profile: dict[str, Any], path: PathLike, overwrite: bool) -> None:
+    """Write a profile as a table with a row for each tap if `path` ends in .csv, else as JSON."""
+    if basename(path).lower().endswith(".csv"):
+        frame = pd.DataFrame({"delay": profile["delays"], "gain_db": profile["gains_db"]})
+        frame["k_factor"] = np.where(frame.index == 0, profile["k_factor"], 0.0)
+        write_csv(frame.assign(max_doppler=profile["max_doppler"]), path, overwrite)
+    else:
+        with new_file(path, overwrite) as file:
+            file.write(json.dumps(plain(profile), indent=2).encode() + b"\n")
+
+
+def _changes(windows: xr.Dataset) -> bool:
+    """Whether the usual stationary span is under half of the record."""
+    record = windows.sizes["frame"] * windows.attrs["frame_snapshots"]
+    usual = float(windows["stationarity_time"].median()) / windows.attrs["snapshot_interval"]
+    return bool(usual < record / 2)
+
+
+def _k_factor(h: xr.DataArray, tap: np.ndarray) -> float:
+    if h.sizes["time"] < _FEWEST_SNAPSHOTS:
+        return np.nan
+    power = np.abs(np.concatenate([block for _, block in blocks(h, taps=tap)]), dtype=float) ** 2
+    return moment_k_factor(power.mean(), np.mean(power**2))
+
+
+def _doppler_edge(windows: xr.Dataset) -> tuple[float, float]:
+    """The largest shift at which the mean spectrum passes its threshold, and a bin's width."""
+    frequency = windows["frequency"].values
+    resolution = float(frequency[1] - frequency[0])
+    above = windows["local_doppler_spectrum"].mean("wss") > windows["doppler_threshold"].mean()
+    if not above.any():
+        return np.nan, resolution
+    # The taper spreads every shift into the next bin.
+    return max(float(np.abs(frequency[above.values]).max()) - resolution, 0.0), resolution
