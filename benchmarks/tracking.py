@@ -17,13 +17,16 @@ from analysis.paths.options import PathOptions
 from analysis.paths.stage import track_paths
 from sounder.errors import SounderWarning
 from sounder.units import to_db
-from synthetic.impairments import DEFAULT_SNR_DB, Impairments
+from synthetic.impairments import Impairments
 from synthetic.scoring import Score, score_tracks
 from synthetic.simulation import Simulation, simulate
 
 BANDWIDTH = 2e9
 SNAPSHOT_INTERVAL = 5.79e-6
 WEAKEST_DB = -20.0
+SNR_DB = 20.0
+"""Of the direct path where it is weakest, in one tap of one snapshot."""
+
 SPACING = 3.0
 STARTS = (60.0, 25.0, -10.0)
 """With 100 windows of 0.5 m: approaching, abreast and receding, all within 60 m."""
@@ -35,7 +38,7 @@ HEADER = (
 
 
 def scene(
-    seed: int, start: float, windows: int = 100, snr_db: float = DEFAULT_SNR_DB
+    seed: int, start: float, windows: int = 100, snr_db: float = SNR_DB
 ) -> Simulation:
     """One to five reflections, the weakest of which sinks to 20 dB below the direct path.
 
@@ -64,7 +67,9 @@ def scene(
             for y, b, span in zip(dy, birth, life, strict=True)
         ),
     )
-    impairments = Impairments(snr_db=snr_db, start_delay=rng.uniform(0, 50e-9))
+    ends = along_track([0, duration], start, plain.speed)
+    direct_db = 2 * to_db(plain.amplitude(ends, plain.los_offset, False).min())
+    impairments = Impairments(tap_noise_db=direct_db - snr_db, start_delay=rng.uniform(0, 50e-9))
     return simulate(model, duration=duration, seed=seed, impairments=impairments)
 
 
@@ -143,7 +148,7 @@ def main() -> None:
         for start in (90, 130, 200, 350, 580):
             report(f"{start} to {start - 30} m", (scene(seed, start, 60) for seed in few))
     if "snr" in arguments.parts:
-        for snr_db in (10, 0, -10, -15):
+        for snr_db in (50, 10, 5, 0, -10):
             scenes = (scene(s, STARTS[n % 3], snr_db=snr_db) for n, s in enumerate(few))
             report(f"Within 60 m, SNR {snr_db} dB", scenes)
 

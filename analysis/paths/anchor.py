@@ -1,9 +1,10 @@
-"""The offset between stored delay and propagation delay, read from the direct path."""
+"""Anchoring a record on its direct path: the offset in delay, and the place along the track."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.models.train import geometry_factor_from_doppler
 from analysis.paths.detections import (
     doppler_plane,
     local_maxima,
@@ -25,11 +26,41 @@ _AGREEMENT = 2.5
 
 _FEWEST_CLEAN = 3
 
+_PLACE_SEARCH = 3
+"""Tolerances within which the train's place is searched for."""
 
-def probe_windows(windows: Windows, motion: Motion) -> np.ndarray:
+_PLACE_BINS = 3
+"""Doppler cells by which the direct path must be off before the place is corrected."""
+
+
+def probe_windows(windows: Windows, motion: Motion, within: float = np.inf) -> np.ndarray:
     """A few windows near the radio head, where the direct path is strongest and most alone."""
-    nearest = np.sort(np.argsort(np.abs(motion.distance(windows.time)))[:_NEAREST_WINDOWS])
-    return np.unique(nearest[np.linspace(0, nearest.size - 1, _PROBES).round().astype(int)])
+    distance = np.abs(motion.distance(windows.time))
+    nearest = np.sort(np.argsort(distance)[: min(_NEAREST_WINDOWS, np.sum(distance < within))])
+    spread = np.linspace(0, nearest.size - 1, min(_PROBES, nearest.size))
+    return nearest[spread.round().astype(int)]
+
+
+def place_error(record: Record, windows: Windows, motion: Motion, options: PathOptions) -> float:
+    """Metres to add to the start distance; 0 unless the record shows it to be off.
+
+    Abreast of the radio head the direct path's Doppler shift changes by f_max / dy for each
+    metre, so it tells the place far better than a survey and a trigger do.
+    """
+    dy = motion.geometry.los_offset
+    abreast = probe_windows(windows, motion, within=dy)
+    if abreast.size < _FEWEST_CLEAN:
+        return 0.0
+    probe = _Probe(record, windows.length, motion, _PLACE_SEARCH * options.tolerance, True)
+    doppler = np.array(windows.map(probe, "Direct path", abreast))[:, 1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # Eq. 10 is proportional to |dx|, so its value at 1 m gives the dx that matches dy.
+        seen = np.sign(doppler) * dy / geometry_factor_from_doppler(1.0, doppler, motion.f_max)
+    errors = np.sort(seen - motion.distance(windows.time[abreast]))
+    middle = errors[errors.size // 2]
+    doubt = _PLACE_BINS * dy / (motion.f_max * windows.duration)
+    agree = np.sum(np.abs(errors - middle) <= max(doubt, abs(middle) / 4))
+    return float(middle) if abs(middle) > doubt and 2 * agree > errors.size else 0.0
 
 
 def find_offset(
@@ -37,7 +68,7 @@ def find_offset(
 ) -> float | None:
     """The offset in s, to about a cell; None if no path moves as the direct one must."""
     probe = _Probe(record, windows.length, motion, options.tolerance, doppler)
-    readings = np.array(windows.map(probe, "Direct path", probe_windows(windows, motion)))
+    readings = np.array(windows.map(probe, "Direct path", probe_windows(windows, motion)))[:, 0]
     apart = around(readings - readings[:, None], record.period)
     agree = np.abs(apart) <= _AGREEMENT / record.bandwidth + options.tolerance / SPEED_OF_LIGHT
     best = agree.sum(axis=1).argmax()
@@ -71,7 +102,7 @@ def correct_offset(
 
 @dataclass(frozen=True, eq=False)
 class _Probe:
-    """Reads the offset in one window from the first strong peak with the direct path's Doppler."""
+    """Delay offset and Doppler shift of a window's first strong peak that passes for direct."""
 
     record: Record
     length: int
@@ -79,7 +110,7 @@ class _Probe:
     tolerance: float
     doppler: bool
 
-    def __call__(self, start: int, time: float) -> float:
+    def __call__(self, start: int, time: float) -> tuple[float, float]:
         record = self.record
         delay, doppler = (np.array([value]) for value in self.motion.direct(time))
         block = record.source.read(start, start + self.length)
@@ -93,14 +124,17 @@ class _Probe:
             block = block[: self.length // summed * summed].reshape(-1, summed, record.taps)
             image = doppler_plane(block.sum(axis=1), len(block))
             noise, looks = noise_level(image), 1
-            image = image[np.abs(np.fft.fftfreq(len(image)) * len(image)) <= bins]
+            shift = np.fft.fftfreq(len(image), summed * record.interval)
+            near = np.abs(shift) * duration <= bins + 0.5
+            image, shift = image[near], shift[near]
         else:
             image, looks = np.mean(np.abs(block) ** 2, axis=0, keepdims=True), self.length
-            noise = noise_level(image, looks)
+            noise, shift = noise_level(image, looks), np.zeros(1)
         profile = image.max(axis=0, keepdims=True)
         floor = max(noise_threshold(noise, image.size, looks), _LEADING_SHARE * profile.max())
         taps = local_maxima(profile, profile > floor, record.wraps)[1]
         if taps.size == 0:
-            return np.nan
+            return np.nan, np.nan
         first = taps[around((taps - taps[0]) * record.step, record.period).argmin()]
-        return float(record.first_delay + first * record.step - delay[0])
+        offset = record.first_delay + first * record.step - delay[0]
+        return float(offset), float(doppler[0] + shift[image[:, first].argmax()])

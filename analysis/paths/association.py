@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.models.train import path_delay, path_doppler
 from analysis.paths.geometry_factor import track_factor
-from analysis.paths.linking import Linker, is_steady, split_tracks
+from analysis.paths.linking import Linker, is_steady
 from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
 from analysis.paths.record import Windows
@@ -46,8 +46,8 @@ class Association:
         factor, error = rest["geometry_factor"][:, None], rest["geometry_factor_error"][:, None]
         tolerance, window = self.options.tolerance, rest["window"]
         linker = Linker(tolerance, self.options.max_gap, _WANDER * tolerance)
-        rest["track"] = linker(window, self.grid.stretch[window], factor, error, 0 * factor)
-        pieces = [Trace(part, *track_factor(part)) for part in split_tracks(rest)]
+        chains = linker(window, self.grid.stretch[window], factor, error, 0 * factor)
+        pieces = [Trace(rest[chain], *track_factor(rest[chain])) for chain in chains]
         # No reflection is shorter than the direct path.
         shortest = self.motion.geometry.los_offset - tolerance
         lasting = [

@@ -27,6 +27,9 @@ _ROW = np.dtype(
         ("geometry_factor_error", float),
         ("merged", bool),
         ("filled", bool),
+        # Not stored: the connected region that holds a peak, and whether it stands out there.
+        ("patch", int),
+        ("distinct", bool),
     ]
 )
 

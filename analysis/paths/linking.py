@@ -34,8 +34,8 @@ class Linker:
         position: np.ndarray,
         error: np.ndarray,
         rate: np.ndarray,
-    ) -> np.ndarray:
-        """The track of each detection, named by the index of its first one.
+    ) -> list[np.ndarray]:
+        """The indices of each track's detections, in order of time.
 
         `window` rises, and no track crosses a change of `stretch`. The `position`, its `error`
         and its expected move per window, `rate`, are (detections, axes).
@@ -68,7 +68,8 @@ class Linker:
                 1 + error[after] ** 2
             )
             alive = np.concatenate([np.delete(alive, old), new])
-        return track
+        order = np.argsort(track, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(track[order])) + 1) if order.size else []
 
 
 def mutual_nearest(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,9 +84,3 @@ def mutual_nearest(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def is_steady(rows: np.ndarray, fewest: int) -> bool:
     """Whether a chain has `fewest` rows, and is not mostly gaps as chance chains in clutter are."""
     return bool(len(rows) >= max(fewest, (np.ptp(rows["window"]) + 1) / 2))
-
-
-def split_tracks(rows: np.ndarray) -> list[np.ndarray]:
-    """The rows of each track, in order of time."""
-    rows = rows[np.lexsort((rows["window"], rows["track"]))]
-    return np.split(rows, np.flatnonzero(np.diff(rows["track"])) + 1) if rows.size else []

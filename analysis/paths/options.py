@@ -31,9 +31,9 @@ class PathOptions(Settings):
     max_geometry_factor: PositiveFloat = 150.0
     """Largest geometry factor searched, in m."""
     delay_offset: float | None = None
-    """Stored delay minus propagation delay, in s. Left out, it is found from the direct path."""
+    """Stored delay minus propagation delay, in s. Left out, it is found from the direct path,
+    which then also checks the start distance."""
     max_drift: PositiveFloat = 2.0
     """Without a geometry: resolution cells by which a path may stray from its predicted place."""
     doppler: bool | None = None
-    """Without a geometry: whether the snapshots are close enough to give Doppler shifts. Left
-    out, the data decide."""
+    """Whether the snapshots are close enough to give Doppler shifts. Left out, the data decide."""

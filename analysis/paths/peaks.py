@@ -15,6 +15,7 @@ from analysis.paths.detections import (
     noise_threshold,
     relative_threshold,
 )
+from analysis.paths.diffuse import merge_patches
 from analysis.paths.options import PathOptions
 from analysis.paths.pulse import Pulse
 from analysis.paths.record import Record, around
@@ -37,7 +38,10 @@ _FEW_TAPS = 32
 
 @dataclass(frozen=True, eq=False)
 class PeakFinder:
-    """Finds the paths of one window, in delay and Doppler or in delay alone."""
+    """Finds the peaks of one window, in delay and Doppler or in delay alone.
+
+    The strongest get a row each; the rest are summed into one merged row for each patch.
+    """
 
     record: Record
     length: int
@@ -71,12 +75,11 @@ class PeakFinder:
         error = np.sqrt(np.maximum(diffuse, noise) / (2 * looks * rows["power"]))
         rows["delay_error"] = error / self.record.bandwidth
         rows["doppler_error"] = error / self._duration if self.doppler else np.nan
-        speckle = image[row, column] < diffuse * exceeded(_SPECKLE_CHANCE, looks)
-        if speckle.any():
-            patch = self._patches(above, row[speckle], column[speckle])
-            merged = [self._merge(rows[speckle][patch == label]) for label in np.unique(patch)]
-            rows = np.concatenate([rows[~speckle], *merged])
-        return rows[np.argsort(-rows["power"], kind="stable")[: self.options.max_paths]]
+        rows["distinct"] = image[row, column] >= diffuse * exceeded(_SPECKLE_CHANCE, looks)
+        rows["patch"] = self._patches(above, row, column)
+        most = self.options.max_paths
+        rest = merge_patches(rows[most:], self.record.bandwidth, self._duration)
+        return np.concatenate([rows[:most], rest])
 
     @property
     def _duration(self) -> float:
@@ -126,16 +129,6 @@ class PeakFinder:
         size = (2 * _PATCH_GAP + 1, 2 * round(_PATCH_GAP / self.record.spacing) + 1)
         labels, _ = ndimage.label(ndimage.maximum_filter(shifted[used[0] : used[-1] + 1], size))
         return labels[(row + middle) % len(above) - used[0], column]
-
-    def _merge(self, peaks: np.ndarray) -> np.ndarray:
-        """One row at the centroid of some peaks, with their spread as its errors."""
-        row = peaks[:1].copy()
-        row["power"], row["merged"] = peaks["power"].sum(), True
-        for name, cell in (("delay", 1 / self.record.bandwidth), ("doppler", 1 / self._duration)):
-            row[name] = np.average(peaks[name], weights=peaks["power"])
-            variance = np.average((peaks[name] - row[name]) ** 2, weights=peaks["power"])
-            row[f"{name}_error"] = np.sqrt(variance + cell**2 / 4)
-        return row
 
 
 def _interpolate(

@@ -19,7 +19,7 @@ from analysis.paths.detections import (
     noise_threshold,
     relative_threshold,
 )
-from analysis.paths.linking import Linker, split_tracks
+from analysis.paths.linking import Linker
 from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
 from analysis.paths.record import Record, Windows, around
@@ -95,9 +95,9 @@ def track_as_printed(
     rows = join_windows(found)
     factor, window = rows["geometry_factor"][:, None], rows["window"]
     linker = Linker(options.tolerance, options.max_gap)
-    rows["track"] = linker(window, grid.stretch[window], factor, 0 * factor, 0 * factor)
+    chains = linker(window, grid.stretch[window], factor, 0 * factor, 0 * factor)
     traces = []
-    for part in split_tracks(rows):
+    for part in (rows[chain] for chain in chains):
         dy = part["geometry_factor"]
         if dy.size >= grid.fewest(options.min_windows):
             direct = abs(dy.mean() - motion.geometry.los_offset) <= options.tolerance

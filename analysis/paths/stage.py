@@ -1,10 +1,9 @@
 """From h(t, tau) to the ``paths`` and ``tracks`` groups."""
 
-import numpy as np
 import xarray as xr
 
 from analysis.blocks import unbroken_spans
-from analysis.paths.anchor import find_offset
+from analysis.paths.anchor import find_offset, place_error
 from analysis.paths.free_tracks import track_freely
 from analysis.paths.motion import Motion
 from analysis.paths.options import WINDOW_TRAVEL, PathOptions
@@ -90,7 +89,8 @@ def _on_pass(
         )
     if options.window is None:
         longest = max(stop - start for start, stop in unbroken_spans(h))
-        travel = round(WINDOW_TRAVEL / geometry.speed / record.interval)
+        # The margin keeps a rounded speed from costing a snapshot.
+        travel = int(WINDOW_TRAVEL / geometry.speed / record.interval + 0.01)
         length = max(min(travel, longest, _LONGEST_WINDOW), 1)
     else:
         length = window_length(h, options.window)
@@ -105,6 +105,15 @@ def _on_pass(
     grid = Windows.of(h, length, options.max_gap)
     motion = Motion(geometry, record.carrier_frequency)
     offset = options.delay_offset
+    if offset is None and doppler and (error := place_error(record, grid, motion, options)):
+        start = geometry.start_distance + error
+        warn(
+            f"The direct path passes the radio head as if start_distance were {start:.2f} m, not "
+            f"{geometry.start_distance:g} m. That value was used; correct the [geometry]."
+        )
+        motion = Motion(
+            geometry.model_copy(update={"start_distance": start}), motion.carrier_frequency
+        )
     if offset is None:
         offset = find_offset(record, grid, motion, options, doppler)
     if offset is None:
@@ -113,10 +122,10 @@ def _on_pass(
         return track_as_printed(record, grid, motion, offset, options)
     noise_floor = None if doppler else float(pdp["noise_floor"])
     found = track_pass(record, grid, motion, offset, noise_floor, options)
-    seen = np.sum([len(trace.rows) for trace in found.traces if trace.direct])
+    seen = sum([len(trace.rows) for trace in found.traces if trace.direct])
     if options.delay_offset is None and seen < len(grid) / 2:
         warn(
-            f"The direct path is where the [geometry] has it in only {seen:.0f} of {len(grid)} "
+            f"The direct path is where the [geometry] has it in only {seen} of {len(grid)} "
             "windows, so the geometry factors are in doubt. Check speed, start_distance and "
             "los_offset, and that the stored delays cover the pass."
         )

@@ -47,7 +47,8 @@ def tabulate(
     rows = np.concatenate([new_rows(), *parts])
     rows["track"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     rows = rows[np.argsort(rows["window"], kind="stable")]
-    columns = {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
+    stored = schema.layout("paths")["variables"]
+    columns = {name: rows[name].copy() for name in rows.dtype.names or () if name in stored}
     columns |= {"time": windows.time[rows["window"]]}
     columns["delay"] = record.wrap(rows["delay"] + found.offset)
     if motion is None:
