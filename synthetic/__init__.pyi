@@ -1,7 +1,9 @@
+from .demonstration import demo as demo
 from .impairments import Impairments as Impairments
 from .replica import simulate_like as simulate_like
 from .scenario import Grid as Grid
 from .scenario import Scenario as Scenario
 from .scenario import load_scenario as load_scenario
+from .scoring import score_tracks as score_tracks
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate

@@ -79,7 +79,7 @@ def _keysight(path: str, capture: Capture, setup: Setup, bits: int) -> Layout:
         most = (_KEYSIGHT_BYTES - overhead) // kind.itemsize
         raise SounderError(
             f"{path}: a Keysight .bin holds at most {most:,} samples, and this record has "
-            f"{capture.size:,}. Keep --duration under {most / capture.sample_rate:.4g} s, or name "
+            f"{capture.size:,}. Keep --duration under {most / capture.sample_rate:.6g} s, or name "
             "a .sigmf-meta file."
         )
     waveform = keysight_bin.WaveformHeader(

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
+from analysis.models.doppler import doppler_bin_power, doppler_support
 from synthetic.lagrange import interpolate_rows
 from synthetic.noise import complex_noise
 
@@ -53,6 +54,12 @@ class FadingProcess:
         power = fft.ifftshift(np.atleast_2d(bin_power(edges)), axes=-1)
         amplitudes = np.sqrt(power / power.sum(axis=-1, keepdims=True)).astype(np.float32)
         return cls(key, count, rate, centre, amplitudes, schedule)
+
+    @classmethod
+    def jakes(cls, key: np.uint64, f_max: float) -> Self:
+        """One process with the spectrum of a receiver that moves through waves from all round."""
+        support = doppler_support("jakes", f_max)
+        return cls.shaped(key, 1, support, lambda edges: doppler_bin_power("jakes", edges, f_max))
 
     def __call__(self, time: np.ndarray) -> np.ndarray:
         """The processes at `time` in s, as complex64 (time, count)."""

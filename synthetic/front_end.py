@@ -27,10 +27,15 @@ class FrontEnd:
 
     reference: Reference
     sample_rate: float
-    frequency: float
-    """Where the carrier lies, in Hz; negative for an inverted spectrum."""
+    intermediate_frequency: float
+    inverted: bool
     is_complex: bool
     impairments: Impairments
+
+    @property
+    def frequency(self) -> float:
+        """Where the carrier is put, in Hz. An inverted spectrum is made opposite, then mirrored."""
+        return -self.intermediate_frequency if self.inverted else self.intermediate_frequency
 
     def lines(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies in Hz, one over the period apart, and their complex amplitudes."""

@@ -85,6 +85,9 @@ def _write_capture(
     scenario = simulation.scenario
     if scenario.grid != Grid():
         warn("The grid applies only to a .zarr output; a capture has the axes of its setup.")
+    # Setting a scene up takes time in proportion to its length, so a hopeless one is stopped now.
+    rate = simulation.setup.receiver.sample_rate or 0
+    _refuse_full_disk(path, round(scenario.duration * rate), "at least ")
     capture = simulation.source
     layout = LAYOUTS[ending](path, capture, simulation.setup, scenario.impairments.adc_bits)
     size = len(layout.header) + capture.size * layout.kind.itemsize
@@ -142,12 +145,12 @@ def _truth_text(simulation: "Simulation", record: dict[str, Any]) -> str:
     return json.dumps({**simulation.truth, "record": record}, indent=2) + "\n"
 
 
-def _refuse_full_disk(path: str, needed: int) -> None:
+def _refuse_full_disk(path: str, needed: int, bound: str = "") -> None:
     if is_url(path):
         return
     folder = next(parent for parent in Path(absolute(path)).parents if parent.exists())
     if needed > (free := shutil.disk_usage(folder).free):
         raise SounderError(
-            f"{path} needs {needed / 1e9:,.2f} GB, and the disk has {free / 1e9:,.2f} GB free. "
-            "Write it elsewhere, or lower --duration."
+            f"{path} needs {bound}{needed / 1e9:,.2f} GB, and the disk has {free / 1e9:,.2f} GB "
+            "free. Write it elsewhere, or lower --duration."
         )

@@ -72,8 +72,7 @@ class Receiver:
         first, last = offset // run, -(-(offset + count) // run)
         parts = 2 if front_end.is_complex else 1
         samples = np.empty((last - first, run), self.dtype)
-        # An inverted spectrum is made below 0 Hz and mirrored back.
-        mirror = -1.0 if np.signbit(front_end.frequency) else 1.0
+        mirror = -1.0 if front_end.inverted else 1.0
         for start in range(first, last, _RUNS_AT_ONCE):
             stop = min(start + _RUNS_AT_ONCE, last)
             knots = np.arange(start, stop + 1) * run

@@ -10,7 +10,7 @@ from sounder.snapshots import impulse_response
 from synthetic.clocks import Clocks
 from synthetic.impairments import Impairments
 from synthetic.responses import DelayAxis, Responses
-from synthetic.scenario import Source, load_scenario, reconcile
+from synthetic.scenario import Route, Source, load_scenario, reconcile
 from synthetic.scenes import SCENES
 
 _UNEVEN = 0.01
@@ -61,7 +61,7 @@ def simulate_like(
     axis = _delay_axis(h)
     half = snapshot_interval(h) / 2 if len(time) > 1 else abs(time[0]) or 1.0
     # A pass is tied to time 0; any other model starts where the recording does.
-    elapsed = time if hasattr(agreed, "start_distance") else time - time[0] + half
+    elapsed = time if isinstance(agreed, Route) else time - time[0] + half
     channel = SCENES[scenario.table](agreed, float(elapsed.max() + half), seed)
     clocks = Clocks(channel, Impairments(), seed, delay_offset)
     bandwidth = h.attrs.get("bandwidth", 1 / axis.spacing)

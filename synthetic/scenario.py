@@ -10,11 +10,13 @@ from pydantic import Field, PositiveFloat
 
 from analysis.models.bus_stop import VEHICLE_SLOPES_DB_PER_NS
 from analysis.models.model_file import MODEL_TABLES, Model, ModelFile
+from analysis.models.path_loss import PathLoss
 from analysis.models.train import Train
+from analysis.models.two_ray import TwoRay
 from sounder.errors import SounderError
 from sounder.files import PathLike, absolute, exists, is_url
 from sounder.settings import Settings, nearest, read_toml
-from sounder.setup import Setup, load_preset
+from sounder.setup import Geometry, Setup, load_preset
 from sounder.tapers import DEFAULT_TAPER, Taper
 from synthetic.impairments import Impairments
 
@@ -23,6 +25,9 @@ NAMED_MODELS: dict[str, dict[str, Any]] = {
     **{f"bus-stop-{name}": {"bus_stop": {"vehicle": name}} for name in VEHICLE_SLOPES_DB_PER_NS},
 }
 """The papers' models, as the tables of a MODEL.toml."""
+
+Route = Train | TwoRay | PathLoss
+"""The models in which the receiver moves along a straight line from a known start."""
 
 _SAME = 1e-5
 """Relative difference within which a model and a setup agree; presets round the speed."""
@@ -143,8 +148,9 @@ def reconcile(
     else:
         if setup.receiver.carrier_frequency and hasattr(model, "carrier_frequency"):
             stated["carrier_frequency"] = setup.receiver.carrier_frequency
-        if setup.geometry and isinstance(model, Train):
-            stated |= setup.geometry.as_dict()
+        if setup.geometry and isinstance(model, Route):
+            known = type(model).model_fields
+            stated |= {key: value for key, value in setup.geometry if key in known}
     for key, value in stated.items():
         own = getattr(model, key)
         if not (
@@ -159,5 +165,13 @@ def reconcile(
     model = model.model_copy(update=stated)
     if carrier := getattr(model, "carrier_frequency", None):
         setup = setup.with_receiver(carrier_frequency=carrier)
-    geometry = model.geometry if isinstance(model, Train) else None
-    return model, setup.model_copy(update={"geometry": geometry})
+    return model, setup.model_copy(update={"geometry": _geometry(model)})
+
+
+def _geometry(model: Model) -> Geometry | None:
+    if not isinstance(model, Route):
+        return None
+    offset = model.track_offset if isinstance(model, TwoRay) else model.los_offset
+    if not (offset and model.speed):
+        return None
+    return Geometry(speed=model.speed, start_distance=model.start_distance, los_offset=offset)

@@ -57,7 +57,8 @@ def simulate(
     ----------
     model
         ``"paths"``, ``"bus-stop"`` (or ``-van``, ``-car``), ``"train"``, ``"beam"``, ``"two-ray"``,
-        ``"fading"``; the path of a MODEL.toml; or a model such as ``Train(start_distance=40)``.
+        ``"fading"``, ``"path-loss"``; the path of a MODEL.toml; or a model such as
+        ``Train(start_distance=40)``.
     duration, seed, impairments
         In place of those in the MODEL.toml. The defaults are 0.02 s, 0 and the papers' sounder.
     setup, preset
@@ -144,9 +145,9 @@ class Simulation:
         grid = Grid.parse({**self.scenario.grid.as_dict(), **given}, "the options")
         interval = grid.snapshot_interval or self._reference.period
         band = grid.bandwidth or self._bandwidth
+        time = (np.arange(self._count(interval, "snapshot", _MAX_SNAPSHOTS)) + 0.5) * interval
         offset = abs(self.scenario.impairments.carrier_offset)
         self._refuse_doppler(offset, interval, "Lower --snapshot-interval, or the speed.")
-        time = (np.arange(self._count(interval, "snapshot", _MAX_SNAPSHOTS)) + 0.5) * interval
         axis = self._delay_axis(grid)
         tap_gain = noise_bandwidth(grid.taper) / interval
         noise = self._noise_density(band, tap_gain) * tap_gain
@@ -232,9 +233,13 @@ class Simulation:
         self._refuse_doppler(0, period, "Use a shorter sequence, or lower the speed.")
         self._refuse_delay(period)
         frequency = float(settings.intermediate_frequency or 0)
-        frequency = -frequency if settings.inverted_spectrum else frequency
         front_end = FrontEnd(
-            reference, rate, frequency, self._is_complex, self.scenario.impairments
+            reference,
+            rate,
+            frequency,
+            settings.inverted_spectrum,
+            self._is_complex,
+            self.scenario.impairments,
         )
         noise = self._noise_density(self._bandwidth, noise_bandwidth(Grid().taper) / period)
         receiver = Receiver.build(self._clocks, front_end, noise)

@@ -6,13 +6,14 @@ from pydantic import model_validator
 
 from analysis.models.beam import Beam
 from analysis.models.bus_stop import BusStop
+from analysis.models.path_loss import PathLoss
 from analysis.models.paths import Paths
 from analysis.models.train import Train
 from analysis.models.twdp import Fading
 from analysis.models.two_ray import TwoRay
 from sounder.settings import Settings
 
-Model = Paths | BusStop | Train | Beam | TwoRay | Fading
+Model = Paths | BusStop | Train | Beam | TwoRay | Fading | PathLoss
 
 MODEL_TABLES: dict[str, type[Model]] = {
     "paths": Paths,
@@ -21,6 +22,7 @@ MODEL_TABLES: dict[str, type[Model]] = {
     "beam": Beam,
     "two_ray": TwoRay,
     "fading": Fading,
+    "path_loss": PathLoss,
 }
 
 
@@ -39,6 +41,8 @@ class ModelFile(Settings):
     """A ground reflection (Zöchmann et al.)."""
     fading: Fading | None = None
     """One path with TWDP, Rice or Rayleigh fading."""
+    path_loss: PathLoss | None = None
+    """One path with log-distance loss and shadowing."""
 
     @model_validator(mode="after")
     def _has_one(self) -> Self:

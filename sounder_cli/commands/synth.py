@@ -18,7 +18,7 @@ def command(
         typer.Argument(
             metavar="SCENARIO",
             help="paths, bus-stop (or bus-stop-van, bus-stop-car), train, beam, two-ray, fading, "
-            "or a MODEL.toml.",
+            "path-loss, or a MODEL.toml.",
         ),
     ],
     output: Annotated[

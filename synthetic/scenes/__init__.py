@@ -7,6 +7,7 @@ from synthetic.channel import Channel
 from synthetic.scenes.beam import BeamScene
 from synthetic.scenes.bus_stop import BusStopScene
 from synthetic.scenes.fading import FadingScene
+from synthetic.scenes.path_loss import PathLossScene
 from synthetic.scenes.paths import PathsScene
 from synthetic.scenes.train import TrainScene
 from synthetic.scenes.two_ray import TwoRayScene
@@ -18,5 +19,6 @@ SCENES: dict[str, Callable[[Any, float, int], Channel]] = {
     "beam": BeamScene,
     "two_ray": TwoRayScene,
     "fading": FadingScene,
+    "path_loss": PathLossScene,
 }
 """By the model's table in MODEL.toml; each takes the model, the duration and the seed."""

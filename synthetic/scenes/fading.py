@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from analysis.models.doppler import doppler_bin_power, doppler_support
 from analysis.models.twdp import WAVE_SHIFTS, Fading, twdp_amplitudes
 from synthetic.channel import Channel
 from synthetic.fading_process import FadingProcess
@@ -20,12 +19,7 @@ class FadingScene(Channel):
         *waves, self.diffuse = twdp_amplitudes(model.k_factor, model.delta, model.power)
         self.waves = waves * np.exp(2j * np.pi * stream_generator(seed, "waves").random(2))
         self.doppler = model.max_doppler * np.array(WAVE_SHIFTS)
-        self.fading = FadingProcess.shaped(
-            stream_key(seed, "fading"),
-            1,
-            doppler_support("jakes", model.max_doppler),
-            lambda edges: doppler_bin_power("jakes", edges, model.max_doppler),
-        )
+        self.fading = FadingProcess.jakes(stream_key(seed, "fading"), model.max_doppler)
 
     def rays(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         waves = self.waves * np.exp(2j * np.pi * np.outer(time, self.doppler))
