@@ -1,0 +1,1 @@
+"""Whether a model describes a recording, judged against records simulated from it."""
