@@ -189,7 +189,7 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     counts = Counter(
         at for row in sample for at, cell in enumerate(row.cells) if dialect.is_number(cell)
     )
-    numeric = [at for at, count in counts.items() if 4 * count >= max(counts.values())]
+    numeric = [at for at, count in counts.items() if 2 * count >= max(counts.values())]
 
     def share(row: _Row, test: Callable[[str], bool]) -> int:
         return sum(test(row.cells[at]) for at in numeric if at < len(row.cells))
@@ -197,7 +197,9 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     def names_columns(row: _Row) -> bool:
         words = share(row, lambda cell: not _is_value(cell))
         unnamed_index = not row.cells[0] and 0 in numeric
-        return 2 * words > len(numeric) - unnamed_index and share(row, dialect.is_number) < words
+        numbers = share(row, dialect.is_number)
+        most = 2 * words > len(numeric) - unnamed_index
+        return (most and numbers < words) or (words > 1 and not numbers)
 
     def is_data(row: _Row) -> bool:
         return not _is_comment(row) and 2 * share(row, dialect.is_number) > len(numeric)

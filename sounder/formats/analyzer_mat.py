@@ -45,6 +45,10 @@ def tektronix_channels(file: CaptureFile, arrays: Arrays) -> Channels:
 
 
 def _open_tektronix(file: CaptureFile, arrays: Arrays, name: str) -> Capture:
+    if arrays[name].attrs.get("waveformType") == "DIGITAL":
+        raise file.not_samples(name, "logic")
+    if arrays[name].attrs.get("horizontalUnits") == "Hz":
+        raise file.not_samples(name, "spectrum")
     interval = scalar(arrays, "sampleInterval") or 0.0
     rate, tolerance = file.timing(interval)
     if name == "IQData":

@@ -10,9 +10,11 @@ import numpy as np
 
 from sounder.capture import Capture, Reader, Segment
 from sounder.formats.capture_file import CaptureFile, Channels, rounding
-from sounder.formats.rails import with_rails
 from sounder.formats.readers import StridedReader, join
 from sounder.formats.sample_types import SampleType
+
+MAX_TEXT = 256
+"""Longest string variable that is kept, as an attribute of the arrays beside it."""
 
 _MAX_COLUMNS = 8
 _SHORT_ROW = 256
@@ -31,7 +33,8 @@ class StoredArray:
     values: Reader
     """Reads its values in the order in which they are stored."""
     column_major: bool = False
-    compressed: bool = False
+    read_size: int = 0
+    """See `Capture.read_size`."""
     present: int | None = None
     """How many values a truncated file still holds; None for all."""
     attrs: Mapping[str, Any] = field(default_factory=dict)
@@ -144,7 +147,7 @@ def array_capture(
                 for row in rows[: present // inner + 1 if along_inner else None]
             ]
         )
-    capture = Capture(
+    return Capture(
         reader=reader,
         size=size,
         stored_dtype=array.type.dtype,
@@ -152,8 +155,8 @@ def array_capture(
         format=label,
         limits=array.type.limits,
         segments=segments,
+        read_size=array.read_size,
     )
-    return capture if array.compressed else with_rails(capture)
 
 
 def _clip(count: int, most: int) -> int:

@@ -16,7 +16,7 @@ Channels = dict[str, Callable[[], Capture]]
 """What a format finds in a file: each channel's name, and the function that opens it."""
 
 _HEAD_BYTES = 1 << 14
-_FLOAT32_ROUNDING = 2.0**-23
+FLOAT32_ROUNDING = 2.0**-23
 
 
 @dataclass(frozen=True)
@@ -112,15 +112,10 @@ def rounding(value: float) -> float:
     """The relative error that a positive number may carry, judged by how it was rounded."""
     digits = len(np.format_float_scientific(value, trim="-").partition("e")[0].replace(".", ""))
     if 6 <= digits <= 11:
-        return printed_rounding(value, digits)
+        return 0.5 * 10.0 ** (math.floor(math.log10(value)) + 1 - digits) / value
     if digits > 11 and float(np.float32(value)) == value:
-        return _FLOAT32_ROUNDING
+        return FLOAT32_ROUNDING
     return Capture.rate_tolerance
-
-
-def printed_rounding(value: float, digits: int) -> float:
-    """Half a unit of the last of `digits` significant digits, relative to `value`."""
-    return 0.5 * 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits) / abs(value)
 
 
 def finite(value: float | None) -> float | None:

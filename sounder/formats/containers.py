@@ -1,4 +1,4 @@
-"""Files of named arrays (HDF5, MATLAB, netCDF, NumPy), and the layouts that instruments give them."""
+"""Files of named arrays (HDF5, MATLAB, netCDF, NumPy), and instruments' layouts in them."""
 
 from collections.abc import Callable
 from typing import NamedTuple

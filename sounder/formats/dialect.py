@@ -10,6 +10,7 @@ SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
 _SAMPLE_LINES = 200
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_ONE_NUMBER = re.compile(rf"[+-]?\d+(?:[.,]\d+)?{_EXPONENT}")
 _GROUP_MARKS = " '\u2019\u00a0\u202f"
 _NUMBER = {
     decimal: re.compile(
@@ -41,6 +42,10 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return "|"
     if in_most("\t") and not in_most(r",\s|\t,|\.\d*,|,\d*\."):
         return "\t"
+    others = "".join(line for line in lines if re.search("[A-DF-Za-df-z]", line))
+    if all(_ONE_NUMBER.fullmatch(row) for row in rows):
+        # Rows of one number show no delimiter, but the lines above them may.
+        return next((mark for mark in ";\t" if mark in others), ",")
     if in_most(",") and not in_most(r"^[-+\d,eE]+( +[-+\d][-+\d,eE]*)+$"):
         return ","
     return "," if in_most(", ") else SPACES

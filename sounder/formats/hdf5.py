@@ -18,7 +18,7 @@ import numpy as np
 from sounder.capture import Reader
 from sounder.errors import SounderError
 from sounder.files import is_url, open_binary
-from sounder.formats.arrays import Arrays, StoredArray, simple_attributes
+from sounder.formats.arrays import MAX_TEXT, Arrays, StoredArray, simple_attributes
 from sounder.formats.boxes import Box, row_major_boxes
 from sounder.formats.capture_file import CaptureFile
 from sounder.formats.readers import PlainReader
@@ -29,6 +29,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DEFLATE, _SHUFFLE = 1, 2
 _LARGE_CHUNK_BYTES = 1 << 20
 _PIECE_BYTES = 1 << 22
+_SLICED_READ = 1 << 22
 
 
 def recognises(file: CaptureFile) -> bool:
@@ -48,7 +49,7 @@ def find_arrays(file: CaptureFile) -> Arrays:
             return
         attrs = {**inherited.get(path.rpartition("/")[0], {}), **simple_attributes(node.attrs)}
         if isinstance(node, h5py.Group):
-            inherited[path] = attrs
+            inherited[path] = attrs | (_matlab_texts(node) if "MATLAB_class" in attrs else {})
         elif isinstance(node, h5py.Dataset) and (array := _array(file, node, attrs, length)):
             found[path] = array
 
@@ -56,6 +57,15 @@ def find_arrays(file: CaptureFile) -> Arrays:
         inherited[""] = simple_attributes(root.attrs)
         root.visititems(visit)
     return found
+
+
+def _matlab_texts(struct: Any) -> dict[str, str]:
+    """The short strings among the fields of a struct."""
+    return {
+        name: "".join(map(chr, field[()].ravel()))
+        for name, field in struct.items()
+        if field.attrs.get("MATLAB_class") == b"char" and field.size <= MAX_TEXT
+    }
 
 
 def _stated_length(file: CaptureFile) -> int | None:
@@ -87,6 +97,11 @@ def _opened(path: str, length: int | None = None) -> Iterator[Any]:
     except SounderError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+        if length:
+            raise SounderError(
+                f"{path}: the file is truncated, and the part that describes its data is lost, so "
+                "even --allow-truncated cannot read it. Copy it again."
+            ) from error
         raise SounderError(
             f"{path}: this HDF5 file cannot be read ({error}). Close any program that is writing "
             "it, or copy it again."
@@ -127,7 +142,7 @@ def _array(
         type=kind,
         values=reader,
         column_major=bool(matlab),
-        compressed=bool(filters),
+        read_size=_SLICED_READ if isinstance(reader, SlicedReader) else 0,
         present=present if length else None,
         attrs=attrs,
         dims=_dimension_names(node),

@@ -1,10 +1,23 @@
-"""Bare samples, whose type the user names. Integers stay in codes."""
+"""Bare samples, whose type the user or the extension names. Integers stay in codes."""
 
 from sounder.capture import Capture
 from sounder.formats.capture_file import CaptureFile, Channels
-from sounder.formats.rails import with_rails
 from sounder.formats.readers import PlainReader
+from sounder.formats.sample_types import SampleType
 
+_EXTENSIONS = {
+    extension: dtype
+    for dtype, extensions in {
+        "int8": "i8 s8",
+        "int16": "i16 s16",
+        "float32": "f32",
+        "ci8": "ci8 cs8 sc8",
+        "cu8": "cu8",
+        "ci16": "ci16 cs16 sc16",
+        "complex64": "cf32 fc32 cfile",
+    }.items()
+    for extension in extensions.split()
+}
 _PACKED = {
     b"\x1f\x8b\x08": "gzip",
     b"PK\x03\x04": "zip",
@@ -14,11 +27,12 @@ _PACKED = {
 }
 
 
-def channels(file: CaptureFile) -> Channels:
+def channels(file: CaptureFile, fallback_dtype: str | None) -> Channels:
     for mark, packer in _PACKED.items():
         if file.head.startswith(mark):
             raise file.error(f"this is a {packer} archive. Unpack it first.")
-    kind = file.sample_type
+    implied = _EXTENSIONS.get(file.name.rpartition(".")[2].lower(), fallback_dtype)
+    kind = file.sample_type or (SampleType.parse(implied) if implied else None)
     if kind is None:
         raise file.error(
             "no known header was found. If the file holds bare samples, name their type with "
@@ -39,4 +53,4 @@ def channels(file: CaptureFile) -> Channels:
         offset=0 - kind.zero,
         limits=kind.limits,
     )
-    return {"0": lambda: with_rails(capture)}
+    return {"0": lambda: capture}

@@ -12,6 +12,15 @@ from sounder.formats.readers import join
 
 _H5_DATA = re.compile(r"Waveforms/([^/]+)/[^/]*?(?:Seg(\d+))?Data")
 _MAT_DATA = re.compile(r"([^/]+)/(?:Seg(\d+))?Data")
+# WaveformType is the number in an .h5 file and the word in a .mat file.
+_OTHER_TYPES = {
+    2: ("PEAK_DETECT", "peak-detect"),
+    4: ("HORZ_HISTOGRAM", "histogram"),
+    5: ("VERT_HISTOGRAM", "histogram"),
+    6: ("LOGIC", "logic"),
+    7: ("COLOR_GRADE", "colour-grade"),
+    8: ("EXPLICIT_X", "X-Y"),
+}
 _UNITS = {"Volt": "V", "Ampere": "A", "Watt": "W"}
 
 
@@ -38,6 +47,10 @@ def _open(file: CaptureFile, arrays: Arrays, name: str, paths: list[str]) -> Cap
 
     if re.match("digital|pod|bus", name, re.IGNORECASE):
         raise file.not_samples(name, "logic")
+    stated = first.attrs.get("WaveformType")
+    for code, (word, kind) in _OTHER_TYPES.items():
+        if stated in (code, word):
+            raise file.not_samples(name, kind)
     if first.attrs.get("XUnits") == "Hertz":
         raise file.not_samples(name, "spectrum")
     if any(arrays[path].type != first.type for path in paths):

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sounder.capture import Capture
-from sounder.formats.capture_file import CaptureFile, Channels, finite
-from sounder.formats.rails import with_rails
+from sounder.formats.capture_file import FLOAT32_ROUNDING, CaptureFile, Channels, finite
 from sounder.formats.readers import PlainReader, join
 from sounder.formats.sample_types import SampleType
 
@@ -151,17 +150,16 @@ def _open(file: CaptureFile, name: str, records: list[_Record]) -> Capture:
         ]
     )
     rigol = file.head.startswith(b"RG")
-    capture = Capture(
+    return Capture(
         reader=reader,
         size=size,
         stored_dtype=_VOLTS.dtype,
         name=file.name,
         format="Rigol .bin" if rigol else "Keysight .bin",
         sample_rate=rate,
-        rate_tolerance=max(tolerance, 2.0**-23) if rigol else tolerance,
+        rate_tolerance=max(tolerance, FLOAT32_ROUNDING) if rigol else tolerance,
         units=_UNITS.get(first.y_unit, "1"),
         segments=segments,
         # The sign of Rigol's origin is not documented.
         start_time=None if rigol else finite(first.origin),
     )
-    return with_rails(capture)

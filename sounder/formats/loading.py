@@ -6,8 +6,20 @@ from dataclasses import dataclass, replace
 import xarray as xr
 
 from sounder.capture import Capture
-from sounder.files import PathLike, exists, identity
-from sounder.formats import containers, headerless, keysight_bin, sigmf, wav
+from sounder.files import PathLike, exists, identity, is_url
+from sounder.formats import (
+    containers,
+    headerless,
+    iq_tar,
+    keysight_bin,
+    lecroy,
+    scope_csv,
+    sigmf,
+    tar,
+    tektronix_isf,
+    tektronix_wfm,
+    wav,
+)
 from sounder.formats.capture_file import CaptureFile, Channels
 from sounder.formats.names import choose_name, listing
 from sounder.formats.sample_types import SampleType
@@ -18,9 +30,15 @@ _FORMATS = (
     (keysight_bin.recognises, keysight_bin.channels),
     (containers.recognises, containers.channels),
     (wav.recognises, wav.channels),
-    (sigmf.recognises_archive, sigmf.archive_channels),
+    (tektronix_wfm.recognises, tektronix_wfm.channels),
+    (tektronix_isf.recognises, tektronix_isf.channels),
+    (lecroy.recognises, lecroy.channels),
+    (iq_tar.recognises, iq_tar.channels),
+    (tar.is_tar, sigmf.archive_channels),
     (sigmf.recognises, sigmf.channels),
+    (scope_csv.recognises, scope_csv.channels),
 )
+_URL_READ_SAMPLES = 1 << 23
 
 
 def open_capture(
@@ -59,9 +77,13 @@ def load_capture(
     *,
     dtype: str | None = None,
     allow_truncated: bool = False,
+    fallback_dtype: str | None = None,
 ) -> Capture:
-    """The `Capture` behind `open_capture`."""
-    contents = Contents.of(path, dtype, allow_truncated)
+    """The `Capture` behind `open_capture`.
+
+    `fallback_dtype` is the type of a headerless file when neither `dtype` nor its name gives one.
+    """
+    contents = Contents.of(path, dtype, allow_truncated, fallback_dtype)
     return contents.open(contents.choose(channel))
 
 
@@ -74,14 +96,20 @@ class Contents:
     sidecar: Setup | None
 
     @classmethod
-    def of(cls, path: PathLike, dtype: str | None, allow_truncated: bool) -> "Contents":
+    def of(
+        cls,
+        path: PathLike,
+        dtype: str | None,
+        allow_truncated: bool,
+        fallback_dtype: str | None = None,
+    ) -> "Contents":
         sidecar = load_setup(sidecar_path(path)) if exists(sidecar_path(path)) else None
         if dtype is None and sidecar is not None:
             dtype = sidecar.receiver.dtype
         kind = None if dtype is None else SampleType.parse(dtype)
         file = CaptureFile.open(sigmf.named_file(os.fspath(path)), kind, allow_truncated)
-        parse = next((parse for test, parse in _FORMATS if test(file)), headerless.channels)
-        channels = parse(file)
+        parse = next((parse for test, parse in _FORMATS if test(file)), None)
+        channels = parse(file) if parse else headerless.channels(file, fallback_dtype)
         if not channels:
             raise file.error("the file holds no waveform. Save it again with a channel turned on.")
         return cls(file, channels, sidecar)
@@ -116,6 +144,7 @@ class Contents:
             channel=name,
             channels=tuple(self.channels),
             setup=setup,
+            read_size=_URL_READ_SAMPLES if is_url(self.file.path) else capture.read_size,
             sample_rate=capture.sample_rate or receiver.sample_rate,
             carrier_frequency=receiver.carrier_frequency or capture.carrier_frequency,
             identity={**(capture.identity or identity(self.file.path)), "channel": name},

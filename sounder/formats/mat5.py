@@ -9,20 +9,20 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from posixpath import basename, dirname
 from typing import NamedTuple
 
 import numpy as np
 
-from sounder.capture import Reader
-from sounder.formats.arrays import Arrays, StoredArray
+from sounder.formats.arrays import MAX_TEXT, Arrays, StoredArray
 from sounder.formats.capture_file import CaptureFile
-from sounder.formats.readers import PlainReader
+from sounder.formats.readers import PairedReader, PlainReader
 from sounder.formats.sample_types import SampleType
 from sounder.formats.sources import ByteSource, Unpacked, inflate
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT = 2
+_STRUCT, _TEXT = 2, 4
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _MAX_DEPTH = 16
 _MAX_HEADER_FIELD = 1 << 16
@@ -44,7 +44,7 @@ def recognises(file: CaptureFile) -> bool:
 def find_arrays(file: CaptureFile) -> Arrays:
     """Every numeric array, with the fields of single structs as ``name/field``."""
     walker = _Walker(file, file.source, file.size, "<" if file.head[126:128] == b"IM" else ">")
-    found: Arrays = {}
+    found: dict[str, StoredArray | str] = {}
     position = _HEADER_BYTES
     while position < file.size:
         element = walker.element(position)
@@ -61,7 +61,15 @@ def find_arrays(file: CaptureFile) -> Arrays:
             source = Unpacked(file.name, partial(inflate, file.source, *element[1:3]))
             inner = replace(walker, source=source, size=source.size)
             found.update(inner.variables(inner.element(0)))
-    return found
+    texts: dict[str, dict[str, str]] = {}
+    for path, value in found.items():
+        if isinstance(value, str):
+            texts.setdefault(dirname(path), {})[basename(path)] = value
+    return {
+        path: replace(value, attrs=texts.get(dirname(path), {}))
+        for path, value in found.items()
+        if isinstance(value, StoredArray)
+    }
 
 
 @dataclass(frozen=True)
@@ -90,12 +98,12 @@ class _Walker:
 
     def variables(
         self, matrix: _Element, path: str | None = None
-    ) -> Iterator[tuple[str, StoredArray]]:
+    ) -> Iterator[tuple[str, StoredArray | str]]:
         if matrix.length == 0 or (path or "").count("/") > _MAX_DEPTH:
             return
         first = self.element(matrix.start)
         flags = self.integers(first)[0]
-        if flags & 0xFF not in (_STRUCT, *_CLASSES) or flags & _LOGICAL_FLAG:
+        if flags & 0xFF not in (_STRUCT, _TEXT, *_CLASSES) or flags & _LOGICAL_FLAG:
             return
         dims = self.element(first.next)
         label = self.element(dims.next)
@@ -103,10 +111,13 @@ class _Walker:
         path = path or self.bytes(label.start, label.length).decode("latin-1")
         if flags & 0xFF == _STRUCT and math.prod(shape) == 1:
             yield from self._fields(label.next, path)
-        elif flags & 0xFF != _STRUCT and math.prod(shape) and path:
+        elif flags & 0xFF == _TEXT and 0 < math.prod(shape) <= MAX_TEXT:
+            text = self.element(label.next)
+            yield path, self.bytes(text.start, text.length).replace(b"\0", b"").decode("latin-1")
+        elif flags & 0xFF in _CLASSES and math.prod(shape) and path:
             yield path, self._numbers(label.next, path, shape, flags)
 
-    def _fields(self, position: int, path: str) -> Iterator[tuple[str, StoredArray]]:
+    def _fields(self, position: int, path: str) -> Iterator[tuple[str, StoredArray | str]]:
         first = self.element(position)
         width = max(self.integers(first)[0], 1)
         field = self.element(first.next)
@@ -130,21 +141,8 @@ class _Walker:
             parts.append(PlainReader(self.source, element.start, SampleType(stored)))
             present = min(present, (self.size - element.start) // stored.itemsize)
             position = element.next
-        reader = _PlanarReader(tuple(parts), kind.dtype)
+        # Each part is kept in the narrowest type that holds it, whatever the class.
+        reader = PairedReader(tuple(parts), kind.dtype)
         return StoredArray(
             shape=shape, type=kind, values=reader, column_major=True, present=present
         )
-
-
-@dataclass(frozen=True)
-class _PlanarReader:
-    """MATLAB keeps real and imaginary parts apart, each in the narrowest type that holds it."""
-
-    parts: tuple[Reader, ...]
-    dtype: np.dtype
-
-    def read(self, offset: int, count: int) -> np.ndarray:
-        out = self.parts[0].read(offset, count).astype(self.dtype, copy=False)
-        if len(self.parts) == 2:
-            out.imag = self.parts[1].read(offset, count)
-        return out

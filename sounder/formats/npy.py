@@ -89,7 +89,6 @@ def _array(
         type=kind,
         values=reader,
         column_major=column_major,
-        compressed=isinstance(source, Unpacked),
         present=payload // kind.itemsize,
     )
 

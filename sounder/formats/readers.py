@@ -67,6 +67,20 @@ class JoinedReader:
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
+@dataclass(frozen=True)
+class PairedReader:
+    """A real part and, if there is one, an imaginary part that lies elsewhere, as `dtype`."""
+
+    parts: tuple[Reader, ...]
+    dtype: np.dtype
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        out = self.parts[0].read(offset, count).astype(self.dtype, copy=False)
+        if len(self.parts) == 2:
+            out.imag = self.parts[1].read(offset, count)
+        return out
+
+
 def channel_reader(values: Reader, index: int, count: int) -> Reader:
     """Channel `index` of `count` interleaved ones."""
     return values if count == 1 else StridedReader(values, index, count)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import posixpath
-import tarfile
 from collections.abc import Callable
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -13,11 +12,11 @@ from typing import Any, NamedTuple
 
 from sounder.capture import Capture
 from sounder.errors import warn
-from sounder.files import exists, identity, is_url, open_binary
+from sounder.files import exists, identity, is_url
 from sounder.formats.capture_file import CaptureFile, Channels, finite, rounding
-from sounder.formats.rails import with_rails
 from sounder.formats.readers import PlainReader, channel_reader, join
 from sounder.formats.sample_types import SampleType
+from sounder.formats.tar import tar_members
 from sounder.setup import Setup
 from sounder.text import decode_text
 
@@ -44,10 +43,6 @@ def named_file(path: str) -> str:
 def recognises(file: CaptureFile) -> bool:
     text = decode_text(file.head).lstrip()
     return file.path.endswith(META) or (text.startswith("{") and '"core:' in text)
-
-
-def recognises_archive(file: CaptureFile) -> bool:
-    return file.head[257:262] == b"ustar"
 
 
 def channels(file: CaptureFile) -> Channels:
@@ -88,23 +83,6 @@ def archive_channels(file: CaptureFile) -> Channels:
     return found
 
 
-def tar_members(file: CaptureFile) -> dict[str, tarfile.TarInfo]:
-    """The files of a tar archive, as far as it can be read."""
-    members = {}
-    with open_binary(file.path) as raw:
-        try:
-            with tarfile.open(fileobj=raw, mode="r:") as archive:
-                for member in archive:
-                    if member.issparse():
-                        raise file.error("this tar archive holds sparse files. Unpack it first.")
-                    if member.isfile():
-                        members[member.name] = member
-        except tarfile.TarError as error:
-            if not members:
-                raise file.damaged(f"it is not a readable tar archive ({error})") from error
-    return members
-
-
 def _recording(file: CaptureFile, raw: bytes, find: Callable[[str | None], _Dataset]) -> Channels:
     top, captures, annotations = _sections(file, raw)
     kind = SampleType.from_sigmf(str(top.get("core:datatype")))
@@ -134,7 +112,7 @@ def _recording(file: CaptureFile, raw: bytes, find: Callable[[str | None], _Data
                 for part, (_, size), time in zip(values, spans, times, strict=True)
             ]
         )
-        capture = Capture(
+        return Capture(
             reader=reader,
             size=size,
             stored_dtype=kind.dtype,
@@ -150,7 +128,6 @@ def _recording(file: CaptureFile, raw: bytes, find: Callable[[str | None], _Data
             setup=setup,
             identity={**identity(data.file.path), "metadata": hashlib.sha256(raw).hexdigest()},
         )
-        return capture if LIMITS_KEY in top else with_rails(capture)
 
     return {str(index): partial(open_channel, index) for index in range(count)}
 

@@ -62,7 +62,7 @@ class Coordinates:
         even, own = np.linspace(values.min(), values.max(), count, retstep=True)
         if own == 0 or np.abs(values[order] - even).max() > _UNEVEN * own:
             raise self.file.error(
-                f"the values of '{name}' are not evenly spaced. Resample the data onto an even grid."
+                f"the values of '{name}' are not evenly spaced. Resample onto an even grid."
             )
         if step is not None and abs(step / own - 1) > _UNEVEN / count:
             warn(f"{self.file.name}: {flag} {step:g} replaces the step of '{name}', {own:g}.")
