@@ -1,0 +1,77 @@
+"""The extracted paths and their tracks."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from analysis.plots.canvas import COLOUR_MAP, colour_bar, legend_above
+from analysis.plots.style import BLACK, BLUE, VERMILION, finish, scaled
+from sounder.errors import InsufficientDataError
+from sounder.units import to_db
+
+_CELLS = 120
+
+
+def plot_paths(axis: Axes, paths: xr.Dataset) -> None:
+    """Draw each measured path at its delay and Doppler shift, coloured by its power in dB.
+
+    Of paths that would cover each other, the strongest is drawn.
+
+    Parameters
+    ----------
+    axis
+        Where to draw.
+    paths
+        The ``paths`` group. Its propagation delay is used where a geometry gave one.
+    """
+    name = "propagation_delay" if "propagation_delay" in paths else "delay"
+    delay, doppler, power = (paths[column].values for column in (name, "doppler", "power"))
+    rows = np.flatnonzero(np.isfinite(doppler) & (power > 0) & ~paths["filled"].values)
+    if not rows.size:
+        raise InsufficientDataError("No path has a Doppler shift, so there is nothing to draw.")
+    rows = rows[np.argsort(-power[rows], kind="stable")]
+    _, first = np.unique(_cell(delay[rows]) + 1j * _cell(doppler[rows]), return_index=True)
+    rows = rows[np.sort(first)[::-1]]
+    (x_scale, x_unit), (y_scale, y_unit) = scaled(delay[rows], "s"), scaled(doppler[rows], "Hz")
+    x_label = f"{name.replace('_', ' ').capitalize()} ({x_unit})"
+    finish(axis, x_label, f"Doppler shift ({y_unit})", "Paths")
+    x, y, level = delay[rows] / x_scale, doppler[rows] / y_scale, to_db(power[rows])
+    dots = axis.scatter(x, y, s=16, c=level, cmap=COLOUR_MAP, linewidths=0)
+    axis.ticklabel_format(useOffset=False)
+    colour_bar(axis, dots, "Power (dB)")
+
+
+def _cell(values: np.ndarray) -> np.ndarray:
+    return np.round((values - values.min()) / (np.ptp(values) or 1) * _CELLS)
+
+
+def plot_tracks(axis: Axes, tracks: xr.Dataset) -> None:
+    """Draw each track as a bar from its birth to its death, at its geometry factor in m.
+
+    Parameters
+    ----------
+    axis
+        Where to draw.
+    tracks
+        The ``tracks`` group of a run with a geometry.
+    """
+    factor = tracks["geometry_factor"].values
+    if not np.isfinite(factor).any():
+        raise InsufficientDataError(
+            "No track has a geometry factor. Analyze the run with a setup that has a [geometry]."
+        )
+    record = np.array([tracks.attrs["record_start"], tracks.attrs["record_end"]])
+    scale, unit = scaled(record, "s")
+    finish(axis, f"Time ({unit})", "Geometry factor (m)", "Tracks")
+    direct, merged = tracks["direct"].values, tracks["merged"].values
+    for label, chosen, colour, width in (
+        ("direct", direct, BLACK, 2.5),
+        ("reflected", ~direct & ~merged, BLUE, 2.5),
+        ("merged", ~direct & merged, VERMILION, 1.2),
+    ):
+        if chosen.any():
+            birth, death = (tracks[end].values[chosen] / scale for end in ("birth", "death"))
+            x = np.column_stack([birth, death, np.full(len(birth), np.nan)]).ravel()
+            axis.plot(x, factor[chosen].repeat(3), color=colour, linewidth=width, label=label)
+    axis.set(xlim=record / scale, ylim=(0, 1.1 * np.nanmax(factor)))
+    legend_above(axis)

@@ -1,0 +1,157 @@
+"""Which figures a run supports, in the order of the page, with their captions."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from inspect import getdoc
+from itertools import chain
+
+import numpy as np
+import xarray as xr
+
+from analysis.delay.stage import delay_profile
+from analysis.plots.fits import fit_plots
+from analysis.plots.maps import plot_impulse_response, plot_time_delay, plot_time_doppler
+from analysis.plots.multipath import plot_paths, plot_tracks
+from analysis.plots.profiles import plot_delay_profile, plot_doppler_spectra
+from analysis.plots.validation import compared_quantities, plot_overlay
+from analysis.plots.windows import plot_collinearity, plot_window_statistic
+from analysis.reporting.drawing import Panel
+from analysis.reporting.numbers import counted, quantity
+
+Groups = Mapping[str, xr.Dataset]
+
+_FEW_WINDOWS = 4
+"""Fewer windows than this show no course over time."""
+
+_PLACED_FITS = ("fits/decay", "fits/doppler")
+_TRACKS = " Dots follow the tracks."
+
+
+def chapters(groups: Groups) -> dict[str, list[Panel]]:
+    """The panels under each heading; `groups` are those of the run, by name."""
+    other_fits = (name for name in groups if name.startswith("fits/") and name not in _PLACED_FITS)
+    parts = {
+        "Delay": _delay(groups),
+        "Doppler": _doppler(groups),
+        "Stationarity and multipath": chain(_stationarity(groups), _multipath(groups)),
+        "Fitted models": (panel for name in other_fits for panel in _fit(groups, name)),
+        "Validation": _validation(groups),
+    }
+    listed = {heading: list(panels) for heading, panels in parts.items()}
+    return {heading: _filled(panels) for heading, panels in listed.items() if panels}
+
+
+def _filled(panels: list[Panel]) -> list[Panel]:
+    """Widen the last panel if it would stand alone in its row."""
+    alone = sum(not panel.wide for panel in panels) % 2
+    return [*panels[:-1], panels[-1]._replace(wide=True)] if alone else panels
+
+
+def _fit(groups: Groups, name: str) -> Iterator[Panel]:
+    for plot in fit_plots(groups[name]) if name in groups else ():
+        caption = (getdoc(plot) or "").partition("\n\n")[0]
+        yield Panel(lambda axis, plot=plot: plot(axis, groups[name]), caption)  # type: ignore[misc]
+
+
+def _paths(groups: Groups) -> xr.Dataset | None:
+    return groups["paths"] if "paths" in groups and groups["paths"].sizes["path"] else None
+
+
+def _many_windows(groups: Groups) -> bool:
+    return "stationarity" in groups and groups["stationarity"].sizes["wss"] >= _FEW_WINDOWS
+
+
+def _delay(groups: Groups) -> Iterator[Panel]:
+    h, pdp = groups["cir"]["h"], groups.get("pdp")
+    if pdp is None and h.sizes["delay"] > 1:
+        pdp = delay_profile(h, power=groups["cir"]["mean_power"].values)
+    paths = None if _many_windows(groups) else _paths(groups)
+    caption = (
+        f"|h(t, τ)| over {counted(h.sizes['time'], 'snapshot')}, at the delays around the signal. "
+        "Each pixel shows its strongest value, so noise reads a few dB high."
+    )
+    draw = partial(plot_impulse_response, h=h, pdp=pdp, paths=paths)
+    yield Panel(draw, caption + _TRACKS * (paths is not None), wide=True)
+    if pdp is not None:
+        caption = "The mean of |h|² over the record. " + (
+            "Each cluster is shaded and its peak marked; no tap outside this range passes the "
+            "threshold."
+            if pdp["significant"].values.any()
+            else "No tap passes the threshold."
+        )
+        yield Panel(partial(plot_delay_profile, pdp=pdp), caption)
+    yield from _fit(groups, "fits/decay")
+
+
+def _doppler(groups: Groups) -> Iterator[Panel]:
+    if "doppler" not in groups:
+        return
+    doppler, fit = groups["doppler"], groups.get("fits/doppler")
+    sections = doppler.sizes["section"]
+    length = quantity(doppler.attrs["section_length"] * doppler.attrs["snapshot_interval"], "s")
+    caption = f"The strongest tap in {counted(sections, 'section')} of {length}."
+    if fit is not None:
+        caption += " The fitted law is set to this tap's level."
+    yield Panel(partial(plot_doppler_spectra, doppler=doppler, fit=fit), caption)
+
+    spectra = doppler
+    caption = f"The sum over the {counted(doppler.sizes['tap'], 'strongest tap')} in each section."
+    if "stationarity" in groups and groups["stationarity"].sizes["wss"] >= sections:
+        spectra = groups["stationarity"]
+        caption = "The sum over the taps that hold signal in each WSS window."
+    paths = _paths(groups)
+    if paths is not None and np.isfinite(paths["doppler"].values).any():
+        caption += _TRACKS
+    yield Panel(partial(plot_time_doppler, spectra=spectra, paths=paths), caption)
+    yield from _fit(groups, "fits/doppler")
+
+
+def _stationarity(groups: Groups) -> Iterator[Panel]:
+    if "stationarity" not in groups:
+        return
+    windows = groups["stationarity"]
+    length = quantity(windows["window"].item(), "s")
+    if "collinearity" in windows:
+        caption = (
+            "How alike each frame's scattering function is to those around it. A lasting fall below "
+            f"{windows.attrs['parameters']['threshold']:g} ends a stationary span, and the WSS "
+            f"window is {length}. Grey lies past an end or a break."
+        )
+        yield Panel(partial(plot_collinearity, stationarity=windows), caption)
+    if not _many_windows(groups):
+        return
+    paths = _paths(groups)
+    caption = f"The delay profile of each of {counted(windows.sizes['wss'], 'WSS window')}."
+    draw = partial(plot_time_delay, stationarity=windows, paths=paths)
+    yield Panel(draw, caption + _TRACKS * (paths is not None))
+    depth = windows.attrs["parameters"]["dynamic_range_db"]
+    caption = f"In each window of {length}, from what lies within {depth:g} dB of its peak."
+    for name in ("rms_delay_spread", "rms_doppler_spread"):
+        if np.isfinite(windows[name].values).any():
+            yield Panel(partial(plot_window_statistic, stationarity=windows, name=name), caption)
+
+
+def _multipath(groups: Groups) -> Iterator[Panel]:
+    paths = _paths(groups)
+    if paths is None:
+        return
+    if np.isfinite(paths["doppler"].values).any():
+        length = quantity(paths.attrs["window"], "s")
+        caption = f"Each path that was measured in a window of {length}; the stronger lie on top."
+        yield Panel(partial(plot_paths, paths=paths), caption)
+    if "tracks" in groups and np.isfinite(groups["tracks"]["geometry_factor"].values).any():
+        caption = (
+            "Each track from its birth to its death. The geometry factor is the distance from the "
+            "railway to the radio head or its image."
+        )
+        yield Panel(partial(plot_tracks, tracks=groups["tracks"]), caption)
+
+
+def _validation(groups: Groups) -> Iterator[Panel]:
+    if "validation" not in groups:
+        return
+    result = groups["validation"]
+    records = counted(result.attrs["seeds"], "simulated record")
+    caption = f"The recording over {records} of {result.attrs['model']}."
+    for name in compared_quantities(result):
+        yield Panel(partial(plot_overlay, validation=result, quantity=name), caption)

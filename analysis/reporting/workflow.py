@@ -1,0 +1,139 @@
+"""From a run to its report."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from analysis.fits.result import summarize_fit
+from analysis.pipeline.summary import summarize_run
+from analysis.reporting.drawing import picture
+from analysis.reporting.findings import Finding, Row, Summary, findings
+from analysis.reporting.numbers import counted, decibels, quantity
+from analysis.reporting.page import Page
+from analysis.reporting.panels import chapters
+from analysis.reporting.provenance import options, setup_and_source
+from sounder.errors import SounderError
+from sounder.files import PathLike, basename, new_file, refuse_existing
+from sounder.store.metadata import plain
+from sounder.store.run import Run, open_run
+
+_FIGURE_BYTES = 6_000_000
+"""For all figures. In base 64 they grow by a third, which leaves the page under 10 MB."""
+
+_LARGEST_FIGURE = 1_000_000
+
+
+@dataclass(frozen=True)
+class _LoadedRun(Run):
+    """Lets the summary use the groups that the figures need anyway."""
+
+    loaded: Mapping[str, xr.Dataset]
+
+    def read(self, group: str) -> xr.Dataset:
+        return self.loaded[group]
+
+
+def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[str, Any]:
+    """Write a run as one self-contained HTML page, as ``sounder report`` does.
+
+    Warnings and findings come first, then a figure for everything that the run holds, then its
+    setup and provenance. The run is only read.
+
+    Parameters
+    ----------
+    run
+        A store with at least a ``cir`` group.
+    output
+        The page; its name ends in ``.html``.
+    overwrite
+        Replace an earlier page.
+
+    Returns
+    -------
+    dict
+        What ``--json`` prints: ``run``, ``output``, its size in ``bytes``, the ``figures`` by
+        title, and the run's ``warnings``.
+    """
+    if not basename(output).lower().endswith((".html", ".htm")):
+        raise SounderError(f"{output}: a report's name must end in .html. Rename it.")
+    store = open_run(run)
+    refuse_existing(output, overwrite)
+    # The group `fits` only repeats its subgroups.
+    names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
+    groups = {name: store.read(name) for name in names}
+    summary = summarize_run(_LoadedRun(store.path, groups))
+    summary["fits"] = {
+        name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")
+    }
+    panels = chapters(groups)
+    allowance = min(_FIGURE_BYTES // sum(map(len, panels.values())), _LARGEST_FIGURE)
+    page = Page(
+        title=basename(store.path),
+        subtitle=_subtitle(store.attrs),
+        warnings=summary["warnings"],
+        headlines=list(_headlines(summary, groups)),
+        findings=[*findings(summary), *_verdict(groups)],
+        chapters={name: [picture(one, allowance) for one in some] for name, some in panels.items()},
+        provenance=list(setup_and_source(store.attrs, groups["cir"])),
+        options=list(options(groups)),
+    )
+    with new_file(output, overwrite) as file:
+        size = file.write(page.html().encode())
+    titles = [one.title for pictures in page.chapters.values() for one in pictures]
+    facts = {"bytes": size, "figures": titles, "warnings": summary["warnings"]}
+    return plain({"run": run, "output": output, **facts})
+
+
+def _subtitle(attrs: Mapping[str, Any]) -> str:
+    source = attrs.get("source", {})
+    if "synthetic" in source:
+        origin = f" of a synthetic {source['synthetic']} channel"
+    else:
+        origin = f" of {basename(source['path'])}" if "path" in source else ""
+    carrier = attrs.get("setup", {}).get("receiver", {}).get("carrier_frequency")
+    return f"Channel report{origin}" + (f", at {quantity(carrier, 'Hz', 6)}" if carrier else "")
+
+
+def _headlines(summary: Summary, groups: Mapping[str, xr.Dataset]) -> Iterator[Row]:
+    """The few figures that sum a channel up, as far as they are known."""
+    pdp, windows = summary.get("pdp", {}), summary.get("stationarity", {})
+    interval = summary["snapshot_interval"] if groups["cir"].attrs.get("time_known", True) else None
+    if interval:
+        yield "Recorded", quantity(summary["snapshots"] * interval, "s")
+    else:
+        yield "Snapshots", f"{summary['snapshots']:,}"
+    if summary["dynamic_range_db"] is not None:
+        yield "Dynamic range", decibels(summary["dynamic_range_db"])
+    # A path that moves smears the whole record's profile, so the windows' spread comes first.
+    delay_spread = windows.get("median_rms_delay_spread", pdp.get("rms_delay_spread"))
+    median = ", median" if windows.get("windows", 1) > 1 else ""
+    for name, value, unit in (
+        (f"Delay spread{median}", delay_spread, "s"),
+        (f"Doppler spread{median}", windows.get("median_rms_doppler_spread"), "Hz"),
+        ("WSS window", windows.get("window"), "s"),
+    ):
+        if value is not None:
+            yield name, quantity(value, unit, 3)
+    if "tracks" in summary:
+        yield "Tracks", f"{summary['tracks']['count']:,}"
+
+
+def _verdict(groups: Mapping[str, xr.Dataset]) -> Iterator[Finding]:
+    if "validation" not in groups:
+        return
+    result = groups["validation"]
+    columns = ("title", "verdict", "reason", "unit", "distance", "limit", "measured", "modelled")
+    rows, notes = [("", "verdict", "distance", "limit", "recording", "model")], []
+    for title, verdict, reason, unit, *values in zip(
+        *(plain(result[name].values) for name in columns), strict=True
+    ):
+        if verdict == "skipped":
+            notes.append(f"{title} is skipped: {reason}.")
+        else:
+            cells = (decibels(v) if unit == "dB" else quantity(v, unit, 3) for v in values)
+            rows.append((title, verdict, *cells))
+    notes += [f"Limits are from {counted(result.attrs['seeds'], 'seed')}.", *result.attrs["notes"]]
+    outcome = "accepted" if result.attrs["accepted"] else "rejected"
+    yield Finding(f"Validation: {result.attrs['model']} is {outcome}", (), rows, notes)
