@@ -9,6 +9,7 @@ import xarray as xr
 from analysis.fits.options import DecayOptions
 from analysis.fits.regression import Regression, regress, with_intercepts
 from analysis.fits.result import Estimate, fit_dataset
+from analysis.models.decay import decay_constant, free_space_decay
 from sounder.errors import InsufficientDataError
 from sounder.units import SPEED_OF_LIGHT, to_db
 
@@ -130,6 +131,7 @@ def _result(
         "profile_db": profile[1],
         "point_delay": points.delay,
         "point_db": points.level + shift,
+        "point_run": points.group,
     }
     if tails is not None and len(tails.delay):
         within = tails.line()
@@ -149,17 +151,20 @@ def _result(
     else:
         notes.append("Pass --distance, the first path's length, to compare with free space.")
     model = f"exponential through {through}"
-    return fit_dataset("decay", model, estimates, goodness, curves, notes, options)
+    conditions = {"distance": distances[0]}
+    if tails is not None and len(tails.delay):
+        conditions["cluster_taps"] = np.bincount(tails.group).max() + _MAIN_LOBE + 1
+    return fit_dataset("decay", model, estimates, goodness, curves, notes, options, conditions)
 
 
 def _spreading_db(excess_delay: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """Free-space level of a later path, relative to the first."""
-    return -2 * to_db(1 + SPEED_OF_LIGHT * np.maximum(excess_delay, 0) / distance)
+    return to_db(free_space_decay(np.maximum(excess_delay, 0), distance / SPEED_OF_LIGHT))
 
 
 def _decay_constant(slope: Estimate) -> Estimate:
     """sigma_D of eq. 1; a slope that is not negative has none."""
-    return slope.through(lambda s: -10 / np.log(10) / s * _NS if s < 0 else np.nan, "s")
+    return slope.through(lambda s: decay_constant(s) if s < 0 else np.nan, "s")
 
 
 def _rms(values: np.ndarray) -> float:

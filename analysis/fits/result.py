@@ -9,6 +9,7 @@ import xarray as xr
 
 from sounder import schema
 from sounder.settings import Settings
+from sounder.store.metadata import plain
 
 TAIL = 0.025
 """Probability beyond each end of an interval."""
@@ -16,7 +17,8 @@ TAIL = 0.025
 NORMAL_QUANTILE = 1.959963984540054
 """Half-width of that interval, in standard deviations of a normal law."""
 
-_COMMON = {"parameter", "value", "low", "high", "unit", "statistic", "goodness"}
+BOUNDS = ("value", "low", "high")
+"""The coordinate ``bound``, along which a curve carries its interval."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ class Estimate:
     low: float = np.nan
     high: float = np.nan
     unit: str = "1"
+
+    @classmethod
+    def normal(cls, value: float, error: float, unit: str) -> Self:
+        """A value whose error is normal with a known standard deviation."""
+        margin = NORMAL_QUANTILE * error
+        return cls(float(value), float(value - margin), float(value + margin), unit)
 
     def through(self, function: Callable[[float], float], unit: str) -> Self:
         """The estimate of a monotonic function of this parameter."""
@@ -44,21 +52,40 @@ def fit_dataset(
     curves: Mapping[str, Any],
     notes: Sequence[str],
     options: Settings,
+    conditions: Mapping[str, Any],
 ) -> xr.Dataset:
-    """Lay out a result as the group ``fits/<fit>`` declares it."""
+    """Lay out a result as the group ``fits/<fit>`` declares it.
+
+    `conditions` are what the fit took as known, such as the carrier frequency.
+    """
     values = {
         "parameter": np.array(list(estimates), str),
         "unit": np.array([estimate.unit for estimate in estimates.values()], str),
         **{
             column: np.array([getattr(estimate, column) for estimate in estimates.values()], float)
-            for column in ("value", "low", "high")
+            for column in BOUNDS
         },
         "statistic": np.array(list(goodness), str),
         "goodness": np.array(list(goodness.values()), float),
-        **curves,
+        **{name: _column(curve) for name, curve in curves.items()},
     }
-    attrs = {"fit": fit, "model": model, "notes": list(notes), "parameters": options.as_dict()}
+    declared = schema.layout(f"fits/{fit}")["variables"]
+    if any("bound" in declared[name]["dims"] for name in curves):
+        values["bound"] = np.array(BOUNDS)
+    attrs = {
+        "fit": fit,
+        "model": model,
+        "notes": list(notes),
+        "parameters": options.as_dict(),
+        "conditions": {key: value for key, value in plain(conditions).items() if value is not None},
+    }
     return schema.dataset(f"fits/{fit}", values, attrs)
+
+
+def _column(curve: Any) -> Any:
+    if isinstance(curve, list) and curve and isinstance(curve[0], Estimate):
+        return np.array([(one.value, one.low, one.high) for one in curve], float)
+    return curve
 
 
 def estimate_of(result: xr.Dataset, name: str) -> Estimate:
@@ -82,10 +109,10 @@ def summarize_fit(result: xr.Dataset) -> dict[str, Any]:
     -------
     dict
         ``fit``, the chosen ``model``, ``parameters`` (each with ``value``, ``low``, ``high`` and
-        ``unit``), ``goodness``, ``notes``, ``options``, and ``tables``: lists of rows, such as the
-        candidate laws or the sections. A number that is not determined is None.
+        ``unit``), ``goodness``, ``notes``, ``conditions``, ``options``, and ``tables``: lists of
+        rows, such as the candidate laws or the sections. A number that is not determined is None.
     """
-    columns = ("value", "low", "high", "unit")
+    columns = (*BOUNDS, "unit")
     names = result["parameter"].values.tolist()
     statistics = zip(result["statistic"].values, result["goodness"].values, strict=True)
     return {
@@ -99,14 +126,16 @@ def summarize_fit(result: xr.Dataset) -> dict[str, Any]:
             if dimension in result.dims
         },
         "notes": list(result.attrs["notes"]),
+        "conditions": dict(result.attrs["conditions"]),
         "options": dict(result.attrs["parameters"]),
+        **{key: result.attrs[key] for key in ("rows_dropped", "stored") if key in result.attrs},
     }
 
 
 def _columns(result: xr.Dataset, dimension: str) -> list[str]:
     declared = schema.layout(f"fits/{result.attrs['fit']}")["variables"]
-    present = (name for name in declared if name in result.variables and name not in _COMMON)
-    return [name for name in present if result[name].dims == (dimension,)]
+    present = (name for name in declared if name in result.variables)
+    return [name for name in present if result[name].dims in ((dimension,), (dimension, "bound"))]
 
 
 def _rows(result: xr.Dataset, columns: Sequence[str]) -> list[dict[str, Any]]:
@@ -115,6 +144,8 @@ def _rows(result: xr.Dataset, columns: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return dict(zip(BOUNDS, map(_cell, value), strict=True))
     if isinstance(value, float):
         return float(value) if np.isfinite(value) else None
     return value

@@ -1,0 +1,104 @@
+"""What the ``train`` fit takes from each pass: its reflections, births and reflection losses."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from analysis.fits.options import TrainOptions
+from analysis.models.decay import free_space_amplitude
+from sounder.errors import InsufficientDataError
+from sounder.units import to_db
+
+_MOST_PATHS = 32
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass by a radio head. Times are in s."""
+
+    lifetime: np.ndarray
+    """Of each reflection whose birth was seen."""
+    censored: np.ndarray
+    """Whether it was still alive when last seen."""
+    limit: np.ndarray
+    """The longest lifetime that could have been seen for it."""
+    geometry_factor: np.ndarray
+    """Of each resolved reflection, in m."""
+    births: np.ndarray = field(default_factory=lambda: np.zeros(_MOST_PATHS))
+    """Indexed by the number of paths alive just before, the direct one included."""
+    exposure: np.ndarray = field(default_factory=lambda: np.zeros(_MOST_PATHS))
+    """Time spent with that number of paths."""
+    losses: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    """A row for each detection: Doppler shift, geometry factor, gain over free space, track."""
+    merged: int = 0
+    """Tracks left out because they cannot be told from another path."""
+
+
+def read_pass(tracks: xr.Dataset, paths: xr.Dataset | None, options: TrainOptions) -> Pass:
+    """Gather a pass from its ``tracks`` and ``paths`` groups."""
+    geometry = tracks.attrs.get("geometry")
+    if not geometry:
+        raise InsufficientDataError(
+            "the tracks were made without a [geometry], so they have no geometry factors. Run "
+            "'sounder analyze --setup' with one."
+        )
+    start, end = tracks.attrs["record_start"], tracks.attrs["record_end"]
+    if options.max_distance is not None:
+        abreast = geometry["start_distance"] / geometry["speed"]
+        reach = options.max_distance / geometry["speed"]
+        start, end = max(start, abreast - reach), min(end, abreast + reach)
+    birth, death, factor = (tracks[n].values for n in ("birth", "death", "geometry_factor"))
+    direct, merged, cut_start, cut_end = (
+        tracks[name].values.astype(bool) for name in ("direct", "merged", "cut_start", "cut_end")
+    )
+    reflected = ~direct & (birth < end) & (death > start)
+    resolved = reflected & ~merged & np.isfinite(factor)
+    born = reflected & ~cut_start & (birth >= start)
+    timed = born & resolved
+    censored = (cut_end | (death > end))[timed]
+    lifetime = (np.minimum(death, end) - birth)[timed]
+
+    def alive(times: np.ndarray) -> np.ndarray:
+        living = (birth[reflected] < times[:, None]) & (death[reflected] >= times[:, None])
+        return np.minimum(1 + living.sum(axis=1), _MOST_PATHS - 1)
+
+    events = np.unique(np.clip(np.r_[start, end, birth, death], start, max(start, end)))
+    middles = (events[1:] + events[:-1]) / 2
+    # The direct path is there whenever the recording is, so its track marks any breaks.
+    recorded = ((birth[direct] < middles[:, None]) & (death[direct] > middles[:, None])).any(axis=1)
+    return Pass(
+        lifetime=lifetime,
+        censored=censored,
+        limit=np.where(censored, lifetime, end - birth[timed]),
+        geometry_factor=factor[resolved],
+        births=np.bincount(alive(birth[born]), minlength=_MOST_PATHS),
+        exposure=np.bincount(
+            alive(middles), np.diff(events) * (recorded | ~direct.any()), _MOST_PATHS
+        ),
+        losses=np.empty((0, 4)) if paths is None else _losses(tracks, paths, resolved, start, end),
+        merged=int(np.sum(reflected & merged)),
+    )
+
+
+def _losses(
+    tracks: xr.Dataset, paths: xr.Dataset, resolved: np.ndarray, start: float, end: float
+) -> np.ndarray:
+    """Gains are taken relative to the direct path's, so the sounder needs no calibration."""
+    track, time, doppler = (paths[name].values for name in ("track", "time", "doppler"))
+    half = paths.attrs["window"] / 2
+    birth, death = (tracks[name].values[track] for name in ("birth", "death"))
+    whole = (time - 2 * half > np.maximum(birth, start)) & (
+        time + 2 * half < np.minimum(death, end)
+    )
+    usable = whole & ~paths["filled"].values.astype(bool) & ~paths["merged"].values.astype(bool)
+    usable &= np.isfinite(doppler) & (paths["power"].values > 0)
+    # Any carrier serves, since it cancels against the direct path.
+    free_space = free_space_amplitude(paths["propagation_delay"].values, 1.0) ** 2
+    gain = to_db(paths["power"].values / free_space)
+    direct = usable & tracks["direct"].values.astype(bool)[track]
+    if not direct.any():
+        return np.empty((0, 4))
+    factor = tracks["geometry_factor"].values[track]
+    rows = np.column_stack([doppler, factor, gain - np.median(gain[direct]), track])
+    return rows[usable & resolved[track]]
