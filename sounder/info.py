@@ -98,7 +98,7 @@ class _Meter:
     def __call__(self, start: int) -> _Sums:
         stop = min(start + _TASK_SAMPLES, self.capture.size)
         step = max(_PIECE_SAMPLES, self.capture.read_size)
-        sums = []
+        sums: list[_Sums] = []
         for offset in range(start, stop, step):
             stored = self.capture.reader.read(offset, min(step, stop - offset))
             pieces = np.split(stored, range(_PIECE_SAMPLES, stored.size, _PIECE_SAMPLES))

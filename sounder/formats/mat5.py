@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sounder.capture import Reader
 from sounder.formats.arrays import MAX_TEXT, Arrays, StoredArray
 from sounder.formats.capture_file import CaptureFile
 from sounder.formats.readers import PairedReader, PlainReader
@@ -108,13 +109,14 @@ class _Walker:
         dims = self.element(first.next)
         label = self.element(dims.next)
         shape = tuple(self.integers(dims))
+        size = math.prod(shape)
         path = path or self.bytes(label.start, label.length).decode("latin-1")
-        if flags & 0xFF == _STRUCT and math.prod(shape) == 1:
+        if flags & 0xFF == _STRUCT and size == 1:
             yield from self._fields(label.next, path)
-        elif flags & 0xFF == _TEXT and 0 < math.prod(shape) <= MAX_TEXT:
+        elif flags & 0xFF == _TEXT and 0 < size <= MAX_TEXT:
             text = self.element(label.next)
             yield path, self.bytes(text.start, text.length).replace(b"\0", b"").decode("latin-1")
-        elif flags & 0xFF in _CLASSES and math.prod(shape) and path:
+        elif flags & 0xFF in _CLASSES and size and path:
             yield path, self._numbers(label.next, path, shape, flags)
 
     def _fields(self, position: int, path: str) -> Iterator[tuple[str, StoredArray | str]]:
@@ -129,7 +131,8 @@ class _Walker:
 
     def _numbers(self, position: int, path: str, shape: tuple[int, ...], flags: int) -> StoredArray:
         kind = SampleType(np.dtype(_CLASSES[flags & 0xFF]), bool(flags & _COMPLEX_FLAG))
-        parts, present = [], math.prod(shape)
+        parts: list[Reader] = []
+        present = math.prod(shape)
         for _ in range(2 if kind.is_complex else 1):
             if parts and position + 8 > self.size:
                 present = 0

@@ -8,27 +8,30 @@ from sounder.errors import SounderError
 _LISTED = 50
 
 
-def choose_name(
-    names: Sequence[str], wanted: str | int, origin: str, noun: str, *, parts: bool = True
-) -> str:
-    """The name that `wanted` stands for.
+def matching_names(names: Sequence[str], wanted: str | int, *, parts: bool = True) -> list[str]:
+    """The names that `wanted` may stand for.
 
     An integer is an index from 0. Text is tried as a whole name, as a name without regard to case,
     spaces and underscores, as an index, and then, with `parts`, as pieces of a path in order,
     divided by ``/``.
     """
     if not isinstance(wanted, str):
-        matches = [names[wanted]] if 0 <= wanted < len(names) else []
-    elif wanted in names:
-        matches = [wanted]
-    else:
-        matches = [name for name in names if _plain(name) == _plain(wanted)]
-        if not matches and wanted.strip().isdecimal():
-            return choose_name(names, int(wanted), origin, noun)
-        pieces = re.split(r"[/*]+", _plain(wanted))
-        pattern = re.compile(".*".join(map(re.escape, pieces)))
-        if parts and not matches:
-            matches = [name for name in names if pattern.search(_plain(name))]
+        return [names[wanted]] if 0 <= wanted < len(names) else []
+    if wanted in names:
+        return [wanted]
+    if alike := [name for name in names if _plain(name) == _plain(wanted)]:
+        return alike
+    if wanted.strip().isdecimal():
+        return matching_names(names, int(wanted))
+    pattern = re.compile(".*".join(map(re.escape, re.split(r"[/*]+", _plain(wanted)))))
+    return [name for name in names if parts and pattern.search(_plain(name))]
+
+
+def choose_name(
+    names: Sequence[str], wanted: str | int, origin: str, noun: str, *, parts: bool = True
+) -> str:
+    """The one name that `wanted` stands for, or an error that lists the choices."""
+    matches = matching_names(names, wanted, parts=parts)
     if len(matches) == 1:
         return matches[0]
     if matches:
