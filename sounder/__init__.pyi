@@ -1,7 +1,15 @@
+from .correlation.options import CorrelationOptions as CorrelationOptions
+from .correlation.stage import correlate_capture as correlate_capture
+from .correlation.workflow import correlate as correlate
 from .errors import InsufficientDataError as InsufficientDataError
 from .errors import SounderError as SounderError
 from .errors import SounderWarning as SounderWarning
 from .execution import computing as computing
+from .formats.loading import open_capture as open_capture
+from .importing.options import ImportOptions as ImportOptions
+from .importing.workflow import import_channel as import_channel
+from .importing.workflow import open_channel as open_channel
+from .info import capture_info as capture_info
 from .setup import Geometry as Geometry
 from .setup import Receiver as Receiver
 from .setup import Setup as Setup
@@ -9,7 +17,3 @@ from .setup import Waveform as Waveform
 from .setup import load_preset as load_preset
 from .setup import load_setup as load_setup
 from .store.run import read_group as read_group
-from .correlation.options import CorrelationOptions as CorrelationOptions
-from .correlation.stage import correlate_capture as correlate_capture
-from .correlation.workflow import correlate as correlate
-from .formats.loading import open_capture as open_capture

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import dask.threaded
@@ -87,6 +89,11 @@ def _connect(address: str) -> Any:
         ) from error
 
 
+def on_cluster() -> bool:
+    """Whether tasks go to a ``dask.distributed`` scheduler."""
+    return _current().client is not None
+
+
 def map_tasks(
     function: Callable[[Item], Result], items: Iterable[Item], label: str
 ) -> list[Result]:
@@ -129,9 +136,6 @@ class _Task:
 def _map_on_threads(
     workers: int, task: _Task, items: list[Any], tell: Callable[[int], None]
 ) -> list[Any]:
-    from concurrent.futures import ThreadPoolExecutor
-    from functools import partial
-
     keys = [("task", index) for index in range(len(items))]
     graph = {key: (partial(task, item),) for key, item in zip(keys, items, strict=True)}
     done = iter(range(1, len(items) + 1))

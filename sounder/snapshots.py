@@ -107,8 +107,8 @@ def impulse_response(
 
 
 def power_sum(block: np.ndarray) -> np.ndarray:
-    """Sum of |h|^2 over the snapshots of a complex64 block, as float64 (delay,)."""
-    parts = np.ascontiguousarray(block).view(np.float32)
+    """Sum of |h|^2 over the snapshots of a block, as float64 (delay,)."""
+    parts = np.ascontiguousarray(block, np.complex64).view(np.float32)
     total = np.zeros(parts.shape[1])
     # Short float32 sums are quick and lose nothing that matters; float64 adds them up.
     for start in range(0, len(parts), 64):

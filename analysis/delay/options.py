@@ -13,6 +13,8 @@ class DelayOptions(Settings):
 
     noise_margin_db: float = Field(default=DEFAULT_MARGIN_DB, ge=0)
     """Taps count from this far above the noise floor, or from further if the floor scatters."""
+    noise_floor_db: float | None = None
+    """The floor as 10 log10 of a tap's power, for a profile that has no delays free of signal."""
     range_db: PositiveFloat | None = None
     """Also leave out taps more than this far below the strongest."""
     cluster_gap: PositiveFloat | None = None

@@ -10,12 +10,11 @@ from analysis.delay.options import DelayOptions
 from analysis.moments import mean_and_spread
 from sounder import schema
 from sounder.errors import InsufficientDataError
-from sounder.noise import noise_floor
+from sounder.noise import MIN_TAPS, noise_floor
 from sounder.snapshots import as_snapshots, power_sum
 from sounder.units import from_db, to_db
 
 _CLUSTER_GAP_CELLS = 10
-_MIN_TAPS = 2
 _MAX_TASKS = 256
 
 
@@ -44,11 +43,14 @@ def delay_profile(
     """
     options = options or DelayOptions()
     delay = h["delay"].values
-    if len(delay) < _MIN_TAPS:
+    if len(delay) < 2:
         raise InsufficientDataError("there is only one tap")
     power = _mean_power(h) if power is None else power
     spacing = float(delay[-1] - delay[0]) / (len(delay) - 1)
     floor, threshold = noise_floor(power, options.noise_margin_db)
+    if options.noise_floor_db is not None:
+        floor = float(from_db(options.noise_floor_db))
+        threshold = floor * from_db(options.noise_margin_db)
     if (spur_db := h.attrs.get("spur_level_db")) is not None:
         # Between taps a path reads lower and its false taps do not; the margin covers that.
         spurs = from_db(min(spur_db + options.noise_margin_db, -options.noise_margin_db))
@@ -78,7 +80,7 @@ def delay_profile(
         "significant": significant,
         "noise_floor": floor,
         "threshold": threshold,
-        "dynamic_range_db": to_db(power.max() / floor),
+        "dynamic_range_db": to_db(power.max() / floor) if len(power) >= MIN_TAPS else np.nan,
         "peak_delay": delay[power.argmax()],
         "first_arrival": arrival,
         "mean_delay": _on_axis(arrival + mean, delay[0], spacing, period if wraps else None),

@@ -25,6 +25,11 @@ class Band:
         """The harmonics counted from the band's centre, which is brought to 0 Hz."""
         return self.harmonics - self.harmonics[len(self.harmonics) // 2]
 
+    @property
+    def distances(self) -> np.ndarray:
+        """How far each tap is from tap 0, round the circle, in units of 1 / bandwidth."""
+        return np.abs(np.fft.fftfreq(self.taps)) * len(self.harmonics)
+
     def taper(self, name: str) -> np.ndarray:
         return band_taper(name, self.offsets / len(self.harmonics))
 
@@ -77,24 +82,3 @@ def estimator_weights(reference: Reference, band: Band, options: CorrelationOpti
         shape = np.maximum(np.abs(pulse) ** 2, 0.1)
         weights /= shape * (power + options.regularisation * power.mean())
     return weights / np.sum(band.taper(options.taper) * weights * code * pulse)
-
-
-def image_spectrum(reference: Reference, band: Band, cycles: float) -> np.ndarray:
-    """What a real capture with `cycles` of IF in a period mirrors onto each harmonic."""
-    mirrored = -band.harmonics - round(2 * cycles)
-    # Sampling repeats the spectrum; the receiver's filter leaves the nearest copy.
-    samples = round(reference.taps * reference.samples_per_chip)
-    return np.conj(reference.spectrum((mirrored + samples // 2) % samples - samples // 2))
-
-
-def spur_level(band: Band, response: np.ndarray, image: np.ndarray, taper: str) -> float:
-    """Power of the strongest false tap of a unit path, from its weighted spectrum and image.
-
-    The lobes that the taper itself gives a path are not counted: they fall with distance.
-    """
-    ideal = band.taper(taper)
-    error = np.abs(band.to_taps(response - ideal / ideal.sum()))
-    distance = np.abs(np.fft.fftfreq(band.taps)) * len(band.harmonics)
-    # Close to the path, a difference from the ideal only changes the lobe's shape.
-    sidelobe = error[distance > 4].max(initial=0)
-    return float(sidelobe**2 + np.abs(band.to_taps(image)).max() ** 2)

@@ -1,14 +1,14 @@
 """Dividing out the sounder's own response, measured back to back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sounder.correlation.correlator import Correlator
 from sounder.correlation.options import CorrelationOptions
+from sounder.correlation.spurs import Spurs
 from sounder.errors import SounderError
 from sounder.noise import noise_floor
 from sounder.units import from_db
+from sounder.waveforms.reference import Reference
 
 _MAX_SNAPSHOTS = 1024
 _GATE_SHARE = 1 / 16
@@ -17,14 +17,16 @@ _REGULARISATION = 1e-4
 _MIN_RANGE_DB = 20.0
 
 
-def calibration_factor(back_to_back: Correlator, options: CorrelationOptions) -> np.ndarray:
+def calibration_factor(
+    back_to_back: Correlator, reference: Reference, options: CorrelationOptions
+) -> np.ndarray:
     """What to multiply the weights by, so that the back-to-back link reads as what joined it.
 
     With G the link's transfer function, the factor is conj(G) / (|G|^2 + r), where r is the
     noise plus -40 dB of the mean of |G|^2: a notch is not turned into a peak of noise.
     """
     band = back_to_back.band
-    response = _mean_response(replace(back_to_back, taps=band.taps))
+    response = _mean_response(back_to_back)
     power = np.abs(response) ** 2
     noise = noise_floor(power).mean
     if power.max() < from_db(_MIN_RANGE_DB) * noise:
@@ -33,17 +35,19 @@ def calibration_factor(back_to_back: Correlator, options: CorrelationOptions) ->
             "the noise, so this cannot calibrate. Record it back to back with the same setup."
         )
     # The hardware's response is short. What lies far from it is noise or the folded spectrum.
-    cells = np.abs(np.fft.fftfreq(band.taps)) * len(band.harmonics)
-    gate = np.roll(cells <= max(_GATE_SHARE * len(band.harmonics), _MIN_GATE), power.argmax())
-    measured = band.to_spectrum(response * gate)
+    width = int(np.sum(band.distances <= max(_GATE_SHARE * len(band.harmonics), _MIN_GATE)))
+    first = int(power.argmax()) - width // 2
+    response, spurs = np.roll(response, -first), Spurs(back_to_back, reference, options)
+    if spurs.obstacle(width) is None:
+        response = spurs.canceller(width)(response[None].astype(np.complex64))[0]
+    measured = band.to_spectrum(np.roll(np.pad(response[:width], (0, band.taps - width)), first))
     ideal = band.taper(options.taper)
     ideal /= ideal.sum()
     level = np.sum(np.abs(measured) ** 2) / np.sum(ideal**2)
-    ridge = _REGULARISATION * level * ideal**2 + noise * gate.sum() / band.taps**2
+    ridge = _REGULARISATION * level * ideal**2 + noise * width / band.taps**2
     factor = ideal * measured.conj() / (np.abs(measured) ** 2 + ridge)
     factor /= np.sum(factor * measured)
-    period = back_to_back.schedule.period / back_to_back.schedule.sample_rate
-    delay = np.exp(-2j * np.pi * band.offsets * options.calibration_delay / period)
+    delay = np.exp(-2j * np.pi * band.offsets * options.calibration_delay / reference.period)
     return factor * delay * np.sqrt(from_db(options.calibration_gain_db))
 
 

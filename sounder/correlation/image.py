@@ -14,7 +14,6 @@ import numpy as np
 from sounder.correlation.band import Band
 from sounder.correlation.bins import BinFilter
 from sounder.correlation.engines import build_engine, per_thread
-from sounder.errors import SounderError
 
 _GUARD = 24
 """Taps added on both sides of the gate, for the tails of the paths near its edges."""
@@ -76,17 +75,16 @@ def _gate(taps: int) -> np.ndarray:
     return np.arange(-_GUARD, taps + _GUARD)
 
 
+def longest_gate(size: int) -> int:
+    """The most taps, of `size` in all, that leave enough outside to solve from."""
+    return min(size // 3, _MAX_GATE) - 2 * _GUARD
+
+
 def build_canceller(band: Band, ratio: np.ndarray, taps: int, engine: str) -> ImageCanceller:
     """The canceller for the image spectrum R = `ratio` and a channel within the first `taps`."""
     from scipy.linalg import cho_factor, cho_solve
 
     size, gate = band.taps, _gate(taps)
-    if len(gate) > min(size // 3, _MAX_GATE):
-        longest = min(size // 3, _MAX_GATE) - 2 * _GUARD
-        raise SounderError(
-            f"--cancel-image can solve for {max(longest, 0)} of this waveform's {size} taps, and "
-            f"--max-delay keeps {taps}. Shorten --max-delay, or leave out --cancel-image."
-        )
     spectrum = band.spread(ratio / np.abs(ratio).max())
     image = np.fft.ifft(spectrum)
     lags = gate[:, None] - gate

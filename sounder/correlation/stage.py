@@ -9,21 +9,17 @@ import xarray as xr
 from sounder.capture import Capture, as_capture
 from sounder.clipping import clipping_limits
 from sounder.correlation import health
-from sounder.correlation.band import estimator_weights, image_spectrum, spur_level
 from sounder.correlation.calibration import calibration_factor
 from sounder.correlation.correlator import Correlator
-from sounder.correlation.image import ImageCanceller, build_canceller
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.receiver import complete_setup
+from sounder.correlation.spurs import CANCELLED_SPUR_DB, Spurs
 from sounder.errors import SounderError, warn
 from sounder.files import PathLike
 from sounder.formats.loading import load_capture
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.sync.acquisition import Acquisition, acquire
-from sounder.units import to_db
-
-_CANCELLED_SPUR_DB = -75.0
 
 
 def correlate_capture(
@@ -76,7 +72,10 @@ def prepare(
     taps = band.taps
     if options.max_delay is not None:
         taps = min(int(options.max_delay / reference.tap_spacing + 1e-6) + 1, taps)
-    spur_db, canceller = _spurs(found, taps, options)
+    spurs = Spurs(single, reference, options)
+    if options.cancel_image and (obstacle := spurs.obstacle(taps)):
+        raise SounderError(f"--cancel-image does not apply: {obstacle}. Leave it out.")
+    canceller = spurs.canceller(taps) if options.cancel_image else None
     checks = [
         options.average > 1 and health.lossy_averaging(single, options.average),
         canceller and health.energy_beyond_gate(single, canceller),
@@ -91,7 +90,7 @@ def prepare(
         "taper": options.taper,
         "delay_period": reference.period,
         "carrier_frequency": found.setup.receiver.carrier_frequency,
-        "spur_level_db": spur_db,
+        "spur_level_db": CANCELLED_SPUR_DB if canceller else spurs.level_db(),
         "time_known": all(segment.time is not None for segment in capture.spans),
         "warnings": notes,
         **found.attrs,
@@ -117,34 +116,7 @@ def _calibration(setup: Setup, options: CorrelationOptions) -> np.ndarray:
     receiver = setup.receiver
     capture = load_capture(options.calibration, receiver.channel, dtype=receiver.dtype)
     back_to_back = acquire(capture, complete_setup(setup, capture), options)
-    return calibration_factor(back_to_back.correlator, options)
-
-
-def _spurs(
-    found: Acquisition, taps: int, options: CorrelationOptions
-) -> tuple[float, ImageCanceller | None]:
-    """The level of false taps in dB, and the canceller that lowers it if one is asked for."""
-    reference, correlator = found.reference, found.correlator
-    band, cycles = correlator.band, correlator.schedule.cycles
-    weights = estimator_weights(reference, band, options)
-    folds = not correlator.capture.is_complex and cycles != 0
-    ratio = weights * image_spectrum(reference, band, cycles) * folds
-    taper = band.taper(options.taper)
-    response = taper * weights * reference.spectrum(band.harmonics)
-    if not options.cancel_image:
-        return max(to_db(spur_level(band, response, taper * ratio, options.taper)), -140.0), None
-    power = np.abs(reference.code_spectrum(band.harmonics[band.offsets != 0])) ** 2
-    if not ratio.any():
-        problem = "this capture has no folded spectrum; only a real IF does"
-    elif reference.is_sampled or np.ptp(power) > 1e-6 * power.mean():
-        problem = "it needs a code with a flat spectrum, a PRBS or Zadoff-Chu"
-    elif not correlator.schedule.is_whole(2 * cycles):
-        problem = "it needs locked clocks and a whole number of half IF cycles in a period"
-    elif options.taper == "none":
-        problem = "it needs a taper to keep each path within the gate"
-    else:
-        return _CANCELLED_SPUR_DB, build_canceller(band, ratio, taps, options.engine)
-    raise SounderError(f"--cancel-image does not apply: {problem}. Leave it out.")
+    return calibration_factor(back_to_back.correlator, back_to_back.reference, options)
 
 
 def _segment_numbers(

@@ -81,7 +81,15 @@ def open_input(
     dtype = dtype or receiver.dtype
     opened = load_capture(capture, channel, dtype=dtype, allow_truncated=allow_truncated)
     setup = setup or opened.setup
-    return opened, setup and setup.with_receiver(channel=channel, dtype=dtype)
+    if setup and channel is None and setup.receiver.channel is None and len(opened.channels) > 1:
+        warn(
+            f"{opened.name} has {len(opened.channels)} channels, and the first, "
+            f"'{opened.channel}', is used. Choose with --channel."
+        )
+    choice = {"channel": channel, "dtype": dtype}
+    return opened, setup and setup.with_receiver(
+        **{k: v for k, v in choice.items() if v is not None}
+    )
 
 
 def correlate_into(

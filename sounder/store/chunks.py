@@ -88,7 +88,7 @@ class StoredSnapshots(Snapshots):
                 f"{self.path}: chunk {row}/{column} is missing or cut short. Copy the store "
                 "again, or redo the run with --overwrite."
             )
-        return np.frombuffer(raw, _STORED).reshape(count, -1)
+        return np.frombuffer(raw, _STORED).reshape(count, self.chunk[1])
 
     def write_row(self, row: int, block: np.ndarray) -> None:
         """Store the snapshots of one whole row of chunks."""

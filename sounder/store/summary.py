@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sounder.noise import noise_floor
+from sounder.noise import MIN_TAPS, noise_floor
 from sounder.store.metadata import plain
 from sounder.store.run import Run
 from sounder.units import to_db
@@ -20,7 +20,9 @@ def summarize_cir(run: Run) -> dict[str, Any]:
         "tap_spacing": delay[1] - delay[0] if len(delay) > 1 else None,
         "peak_delay": delay[power.argmax()],
         "peak_power_db": to_db(power.max()),
-        "dynamic_range_db": to_db(power.max() / noise_floor(power).mean),
+        "dynamic_range_db": to_db(power.max() / noise_floor(power).mean)
+        if len(power) >= MIN_TAPS
+        else None,
         "polynomial": waveform.get("polynomial"),
         **cir.attrs.get("health", {}),
         "clocks": cir.attrs.get("clocks"),

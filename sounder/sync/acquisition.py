@@ -11,7 +11,7 @@ from sounder.setup import Setup
 from sounder.sync.bursts import locate_bursts
 from sounder.sync.clocks import carrier_trials, coarse_carrier, refine_clocks
 from sounder.sync.jumps import find_jumps
-from sounder.sync.polynomial import find_polynomial
+from sounder.sync.polynomial import find_polynomial, other_polynomial
 from sounder.waveforms.prbs import default_polynomial
 from sounder.waveforms.reference import Reference, build_reference
 
@@ -49,6 +49,12 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
     jumps = find_jumps(correlator)
     attrs: dict[str, Any] = {}
     notes = []
+    if waveform and waveform.kind == "prbs" and (held := other_polynomial(correlator, reference)):
+        notes.append(
+            f"No correlation peak of this run is a path: the capture holds the polynomial "
+            f"{list(held)}, not {list(waveform.polynomial or ())}. Its rate, IF and dtype are "
+            "right. Correct the polynomial in the setup."
+        )
     if not receiver.locked:
         correlator = refine_clocks(correlator, list(jumps), correlator.shape[0])
         attrs["clocks"], note = _describe_clocks(correlator, nominal)

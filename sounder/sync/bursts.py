@@ -1,17 +1,19 @@
 """Where the bursts of a signal with gaps lie."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from sounder.capture import Segment
+from sounder.capture import ArrayReader, Segment
 from sounder.correlation.correlator import Correlator
 from sounder.correlation.schedule import Bursts
 from sounder.errors import SounderError
 
-_STEPS_PER_PERIOD = 4
-_ZOOM = 4
-_FRAMES = 3
+_STEPS_PER_PERIOD = 8
+_ZOOM = 3
+_FRAMES = 2
+_PEAK_TAPS = 4
 
 
 def locate_bursts(correlator: Correlator, periods: int, interval: float) -> Correlator:
@@ -38,21 +40,38 @@ def locate_bursts(correlator: Correlator, periods: int, interval: float) -> Corr
 
 
 def _best_offset(correlator: Correlator, segment: Segment, periods: int, interval: float) -> float:
-    period = correlator.schedule.period
-    opening = segment._replace(size=min(segment.size, int(_FRAMES * interval * period)))
+    """Maximise the summed peak amplitude of the bursts' periods in the segment's opening.
 
-    def peak(offset: float) -> float:
-        """Averaged over the periods at the bursts' ends, which alone tell a small misplacement."""
-        bursts = Bursts(periods, interval, (offset,))
-        schedule = replace(correlator.schedule, segments=(opening,), bursts=bursts)
-        trial, edges = replace(correlator, schedule=schedule), schedule.stretches.edges
-        ends = sorted({*edges[:-1].tolist(), *(edges[1:] - 1).tolist()})
-        amplitudes = [np.abs(trial.read(n, n + 1)).max() for n in ends]
-        return float(np.mean(amplitudes)) if ends else 0.0
+    The opening is padded with zeros, so that a period cut by its edge counts for what it holds.
+    """
+    period = correlator.schedule.period
+    length, size = math.ceil(period), min(segment.size, int(_FRAMES * interval * period))
+    padded = np.pad(correlator.capture.reader.read(segment.start, size), length)
+    capture = replace(correlator.capture, reader=ArrayReader(padded), size=len(padded))
+    pattern = period * np.add.outer(interval * np.arange(-2, _FRAMES + 1), range(periods)).ravel()
+
+    def amplitudes(starts: np.ndarray) -> np.ndarray:
+        inside = np.rint(starts[(starts >= -length) & (starts <= size)]).astype(int) + length
+        windows = tuple(Segment(start, length, None) for start in inside.tolist())
+        schedule = replace(correlator.schedule, segments=windows)
+        trial = replace(correlator, capture=capture, schedule=schedule)
+        return np.array([_peak_amplitude(trial.read(n, n + 1)[0]) for n in range(len(windows))])
 
     step = period / _STEPS_PER_PERIOD
-    best = max(np.arange(0, interval * period, step), key=peak)
+    grid = np.arange(-length, size, step)
+    on_grid = amplitudes(grid)
+    best = max(
+        np.arange(0, interval * period, step),
+        key=lambda offset: np.interp(offset + pattern, grid, on_grid, 0, 0).sum(),
+    )
     while step > 1:
         step /= _ZOOM
-        best = max(best + step * np.arange(-_ZOOM + 1, _ZOOM), key=peak)
+        offsets = best + step * np.arange(-_ZOOM + 1, _ZOOM)
+        best = max(offsets, key=lambda offset: amplitudes(offset + pattern).sum())
     return float(round(best))
+
+
+def _peak_amplitude(h: np.ndarray) -> float:
+    """From the taps around the peak, so that it does not matter where between two a path lies."""
+    around = np.abs(h).argmax() + np.arange(-_PEAK_TAPS, _PEAK_TAPS + 1)
+    return float(np.linalg.norm(h.take(around, mode="wrap")))

@@ -13,6 +13,7 @@ _MIN_SAMPLES = 0.6
 _MIN_TAPS = 0.1
 _SIDE = 3
 """Snapshots across a jump, which spoils the one it falls in, and across each of its sides."""
+_AVERAGED = 8
 
 
 def find_jumps(correlator: Correlator) -> dict[int, float]:
@@ -70,4 +71,21 @@ def _confirm(profiles: Profiles, after: int, stretch: range, least: float) -> fl
     shifted = 1 - abs(profiles.likeness(before, past, size))
     unshifted = 1 - abs(profiles.likeness(before, past))
     sudden = abs(size) >= max(least, 4 * moved)
-    return size if sudden and shifted < min(max(4 * usual, 2e-3), 0.2, unshifted / 2) else None
+    if sudden and shifted < min(max(4 * usual, 2e-3), 0.2, unshifted / 2):
+        return size
+    return _confirm_in_noise(profiles, before, past, stretch)
+
+
+def _confirm_in_noise(profiles: Profiles, before: int, past: int, stretch: range) -> float | None:
+    """The same for a weak signal: its mean profile has to leave its place entirely."""
+    earlier = range(max(before - _AVERAGED + 1, stretch.start), before + 1)
+    later = range(past, min(past + _AVERAGED, stretch.stop))
+    if min(len(earlier), len(later)) < _AVERAGED // 2:
+        return None
+    size = float(np.median([profiles.shift(a, b) for a, b in zip(earlier, later, strict=False)]))
+    old, new = (profiles.paths(side) for side in (earlier, later))
+
+    def likeness(shift: int) -> float:
+        return float(2 * old @ np.roll(new, -shift) / (old @ old + new @ new or 1))
+
+    return size if likeness(round(2 * size)) > 0.8 and likeness(0) < 0.2 else None

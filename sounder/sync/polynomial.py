@@ -17,8 +17,24 @@ from sounder.waveforms.reference import Reference
 _MAX_DEGREE = 16
 _SEARCH_VALUES = 1 << 16
 _MAX_PERIODS = 16
+_MAX_CHECKED_DEGREE = 14
+_CHECKED_PERIODS = 2
+_GATHERED = 0.15
 _LEAD = 2.0
 """How many times the winner's peak must stand out further than that of any other candidate."""
+
+
+def other_polynomial(correlator: Correlator, reference: Reference) -> tuple[int, ...] | None:
+    """The polynomial that the capture holds, if it is clearly not that of `reference`.
+
+    A third of the wrong ones leave peaks that pass for paths. But none gathers more than about a
+    tenth of the energy in one tap, so a capture that does is not searched.
+    """
+    power = np.abs(correlator.read(0, 1)[0]) ** 2
+    if reference.taps.bit_length() > _MAX_CHECKED_DEGREE or power.max() > _GATHERED * power.sum():
+        return None
+    step = _best_step(correlator, reference, _CHECKED_PERIODS)
+    return None if step is None or step == 1 else _polynomial(reference, step)
 
 
 def find_polynomial(trials: list[Correlator], reference: Reference) -> tuple[int, ...]:
@@ -33,14 +49,12 @@ def find_polynomial(trials: list[Correlator], reference: Reference) -> tuple[int
             f'polynomial = "auto" searches degrees up to {_MAX_DEGREE}, and this is {degree}. '
             "Give the polynomial; the signal generator's manual names it."
         )
-    steps = _decimations(length)
+    periods = min(max(_SEARCH_VALUES // length, 1), _MAX_PERIODS)
     for trial in trials:
-        scores = _scores(trial, reference, steps)
-        if len(steps) == 1 or scores.max() > _LEAD * np.sort(scores)[-2]:
-            chips = reference.chips[steps[scores.argmax()] * np.arange(2 * degree) % length]
-            return _feedback_lags((chips > 0).tolist())
+        if step := _best_step(trial, reference, periods):
+            return _polynomial(reference, step)
     raise SounderError(
-        f"{trials[0].capture.name}: none of the {len(steps)} polynomials of degree {degree} gives "
+        f"{trials[0].capture.name}: no polynomial of degree {degree} gives "
         "a correlation peak above the noise. Check the degree, the chip and sample rates, the "
         "intermediate frequency and the dtype; with free-running clocks set locked = false."
     )
@@ -56,19 +70,24 @@ def _decimations(length: int) -> list[int]:
     ]
 
 
-def _scores(trial: Correlator, reference: Reference, steps: list[int]) -> np.ndarray:
-    """For each candidate, how far its strongest tap stands above the mean."""
+def _best_step(trial: Correlator, reference: Reference, periods: int) -> int | None:
+    """The candidate whose strongest tap stands out from its mean far more than any other's."""
     length, harmonics = reference.taps, trial.band.harmonics
     weights = trial.band.taper("hann") / reference.pulse_spectrum(harmonics)
-    count = min(max(_SEARCH_VALUES // length, 1), _MAX_PERIODS, trial.shape[0])
-    received = fft.fft(replace(trial, weights=weights).read(0, count))
+    received = fft.fft(replace(trial, weights=weights).read(0, min(periods, trial.shape[0])))
     code, bins = fft.fft(reference.chips).conj().astype(np.complex64), np.arange(length)
-    scores = []
+    steps, scores = _decimations(length), []
     for step in steps:
         h = fft.ifft(received * code[bins * pow(step, -1, length) % length])
         power = np.sum(h.real**2 + h.imag**2, axis=0)
         scores.append(power.max() / (power.mean() or np.inf) - 1)
-    return np.array(scores)
+    runner_up, best = sorted([0.0, *scores])[-2:]
+    return steps[scores.index(best)] if best > _LEAD * runner_up else None
+
+
+def _polynomial(reference: Reference, step: int) -> tuple[int, ...]:
+    places = step * np.arange(2 * reference.taps.bit_length()) % reference.taps
+    return _feedback_lags((reference.chips[places] > 0).tolist())
 
 
 def _feedback_lags(bits: list[bool]) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from sounder.correlation.correlator import Correlator
+from sounder.noise import noise_floor
 
 _NEWTON_STEPS = 3
 
@@ -22,11 +23,7 @@ class Profiles:
     def _entry(self, snapshot: int) -> tuple[np.ndarray, np.ndarray]:
         if snapshot not in self._known:
             h = self.correlator.read(snapshot, snapshot + 1)[0]
-            band = self.correlator.band
-            # Squaring doubles the bandwidth, so the profile needs twice the taps.
-            padded = np.zeros(self._size, np.complex64)
-            padded[band.offsets] = fft.fft(h)[band.offsets]
-            power = np.abs(fft.ifft(padded)) ** 2
+            power = np.abs(self._oversampled(h, self._size)) ** 2
             self._known[snapshot] = h, fft.rfft(power / (power.max() or 1))
         return self._known[snapshot]
 
@@ -49,6 +46,20 @@ class Profiles:
             gradient = -np.sum(slope * (cross.real * sin + cross.imag * cos))
             shift += float(np.clip(gradient / curvature, -0.5, 0.5))
         return shift
+
+    def paths(self, snapshots: range) -> np.ndarray:
+        """Their mean power profile at half-tap steps, where it stands above the noise."""
+        h = np.array([self.h(snapshot) for snapshot in snapshots])
+        power = np.mean(np.abs(self._oversampled(h, 2 * h.shape[1])) ** 2, axis=0)
+        floor, threshold = noise_floor(power)
+        return np.where(power > threshold, power - floor, 0)
+
+    def _oversampled(self, h: np.ndarray, size: int) -> np.ndarray:
+        """Squaring doubles the bandwidth, so a power profile needs twice the taps."""
+        offsets = self.correlator.band.offsets
+        padded = np.zeros((*h.shape[:-1], size), np.complex64)
+        padded[..., offsets] = fft.fft(h)[..., offsets]
+        return fft.ifft(padded)
 
     def likeness(self, earlier: int, later: int, shift: float = 0.0) -> complex:
         """2 <b, a> / (|a|^2 + |b|^2) over the strong taps, with `later` moved back by `shift`.

@@ -1,0 +1,1 @@
+"""The stages in order: for one run, for one capture, and for a campaign."""

@@ -1,0 +1,86 @@
+"""The main findings of a run, as plain values."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sounder.store.metadata import plain
+from sounder.store.run import Run
+from sounder.store.summary import summarize_cir
+from sounder.units import to_db
+
+_LISTED_TRACKS = 20
+
+
+def summarize_run(run: Run) -> dict[str, Any]:
+    """The facts of ``cir``, then one entry for each analysis group that the run holds."""
+    parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity, "tracks": _tracks}
+    findings = {group: part(run.read(group)) for group, part in parts.items() if run.has(group)}
+    return plain({**summarize_cir(run), **findings, "skipped": run.attrs.get("skipped", {})})
+
+
+def _rows(**columns: np.ndarray) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _median(values: np.ndarray) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if known.size else None
+
+
+def _delay(pdp: xr.Dataset) -> dict[str, Any]:
+    names = ("first_arrival", "mean_delay", "mean_excess_delay", "rms_delay_spread")
+    return {
+        **{name: pdp[name].item() for name in ("dynamic_range_db", *names)},
+        "noise_floor_db": to_db(pdp["noise_floor"].item()),
+        "threshold_db": to_db(pdp["threshold"].item()),
+        "coherence_bandwidth": _rows(
+            level=pdp["coherence_level"].values, value=pdp["coherence_bandwidth"].values
+        ),
+        "clusters": _rows(
+            delay=pdp["cluster_delay"].values,
+            excess_delay=pdp["cluster_excess_delay"].values,
+            power_db=to_db(pdp["cluster_power"].values),
+        ),
+    }
+
+
+def _doppler(doppler: xr.Dataset) -> dict[str, Any]:
+    """Medians over the sections, at the strongest tap of each cluster."""
+    _, taps = np.unique(doppler["cluster"].values, return_index=True)
+    names = ("peak_doppler", "mean_doppler", "rms_doppler_spread", "coherence_time")
+    length = doppler.attrs["section_length"]
+    return {
+        "sections": doppler.sizes["section"],
+        "section_length": length,
+        "resolution": 1 / (length * doppler.attrs["snapshot_interval"]),
+        "taps": [
+            {"delay": doppler["delay"].values[tap]}
+            | {name: _median(doppler[name].values[:, tap]) for name in names}
+            for tap in sorted(taps)
+        ],
+    }
+
+
+def _stationarity(windows: xr.Dataset) -> dict[str, Any]:
+    names = ("rms_delay_spread", "rms_doppler_spread", "k_factor", "stationarity_time")
+    return {
+        "window": windows["window"].item(),
+        "windows": windows.sizes["wss"],
+        **{f"median_{name}": _median(windows[name].values) for name in names if name in windows},
+    }
+
+
+def _tracks(tracks: xr.Dataset) -> dict[str, Any]:
+    strongest = tracks.isel(track=np.sort(np.argsort(-tracks["power"].values)[:_LISTED_TRACKS]))
+    names = ("track", "birth", "death", "delay", "doppler", "direct", "merged")
+    factors = ("geometry_factor", "geometry_factor_error")
+    return {
+        "count": tracks.sizes["track"],
+        "method": tracks.attrs["method"],
+        "strongest": _rows(
+            **{name: strongest[name].values for name in (*names, *factors)},
+            power_db=to_db(strongest["power"].values),
+        ),
+    }
