@@ -3,7 +3,7 @@
 python -m benchmarks.full_pass               720 747 snapshots at 2 GHz, made lazily; no files
 python -m benchmarks.full_pass --raw FOLDER  21 G samples at 5 GS/s through the correlator
 
-The raw pass writes no capture. Its run takes 14 GB in FOLDER, and is removed afterwards.
+The raw pass writes no capture. Its run takes 13 GB in FOLDER, and is removed afterwards.
 """
 
 import argparse

@@ -5,7 +5,7 @@ import numpy as np
 from sounder.units import to_db
 
 _DISTINCT_SHARE = 0.7
-"""Share of its windows in which a path stands out from its surroundings."""
+"""Share of its windows in which a path stands out from its surroundings, or shows in a crowd."""
 
 _CROWD = 4
 """Peaks in a patch from which speckle may form chains by chance."""
@@ -24,11 +24,14 @@ def crowded(rows: np.ndarray) -> np.ndarray:
 def is_specular(track: np.ndarray, in_crowd: bool, bandwidth: float, duration: float) -> bool:
     """Whether a chain of peaks stands out from its surroundings, or holds steady among them.
 
-    Speckle changes by about 5 dB and half a cell from one window to the next. In delay alone,
-    though, a fading ray is as much a path as can be told.
+    Speckle changes by about 5 dB and half a cell from one window to the next. In a crowded
+    delay-Doppler plane it also stands out, along the cluster's edges, so there only steadiness
+    counts.
     """
-    doppler = np.isfinite(track["doppler"]).all()
-    if track["distinct"].mean() >= _DISTINCT_SHARE and not (in_crowd and doppler):
+    if in_crowd and np.isfinite(track["doppler"]).all():
+        if len(track) < _DISTINCT_SHARE * (np.ptp(track["window"]) + 1):
+            return False
+    elif track["distinct"].mean() >= _DISTINCT_SHARE:
         return True
     if len(track) < 3:
         return False

@@ -34,6 +34,7 @@ _SIDELOBE_MARGIN = 1.5
 _PATCH_GAP = 3
 _MOST_PEAKS = 512
 _FEW_TAPS = 32
+_CORRELATED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,9 @@ class PeakFinder:
             image, looks = power_sum(block)[None] / self.length, self.length
             # Interference raises the noise of single windows above the record's.
             own = noise_level(image, looks) if image.size >= _FEW_TAPS else 0.0
-            noise = max(self.noise_floor, own)
+            # A floor read from a handful of values may be far too low.
+            values = max(image.size * self.record.source.shape[0] // _CORRELATED, 1)
+            noise = max(self.noise_floor / exceeded(0.99, values), own)
         share = relative_threshold(self.options.threshold_db, self.record.spur_level_db)
         floor = noise_threshold(noise, image.size, looks)
         above = image > max(floor, _SCALLOPING * share * image.max())

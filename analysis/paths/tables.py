@@ -12,6 +12,8 @@ from analysis.paths.options import PathOptions
 from analysis.paths.record import Record, Windows, around
 from sounder import schema
 
+_PLAUSIBLE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -42,7 +44,7 @@ def tabulate(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The ``paths`` and the ``tracks`` group; `units` are those of h."""
     windows, motion = found.windows, found.motion
-    traces = sorted(found.traces, key=lambda t: (_life(t, found, options)[0], t.rows["delay"][0]))
+    traces = sorted(found.traces, key=lambda t: (_life(t, found)[0], t.rows["delay"][0]))
     parts = [_fill_gaps(trace, found, record) for trace in traces]
     rows = np.concatenate([new_rows(), *parts])
     rows["track"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
@@ -63,7 +65,7 @@ def tabulate(
     attrs = {"window_snapshots": windows.length, "delay_offset": found.offset if motion else None}
     paths = schema.dataset("paths", columns, common | attrs, signal_units=units)
 
-    lives = np.array([_life(trace, found, options) for trace in traces]).reshape(-1, 4).T
+    lives = np.array([_life(trace, found) for trace in traces]).reshape(-1, 4).T
     measured = [trace.rows for trace in traces]
     merged = [t.obscured or is_merged(t.rows) for t in traces]
     # A row's own delay stands for the track, since a mean could fall across the wrap.
@@ -93,15 +95,14 @@ def tabulate(
     return paths, schema.dataset("tracks", values, common | about, signal_units=units)
 
 
-def _life(trace: Trace, found: Tracking, options: PathOptions) -> tuple[float, float, bool, bool]:
+def _life(trace: Trace, found: Tracking) -> tuple[float, float, bool, bool]:
     """Birth, death, and whether the recording cuts each."""
     windows, rows = found.windows, trace.rows
     first, last = rows["window"][[0, -1]]
     stretch = np.flatnonzero(windows.stretch == windows.stretch[first])
     # A path that is missed in a share of its windows may as well be missed at the record's end.
     missed = 1 - len(rows) / (last - first + 1)
-    slack = options.max_gap if missed > 0.1 else 0
-    cut = first - stretch[0] <= slack, stretch[-1] - last <= slack
+    cut = missed ** np.array([first - stretch[0], stretch[-1] - last]) > _PLAUSIBLE
     reach = np.full(2, 0.0 if found.method == "printed" else 0.5)
     if found.method == "focused" and len(rows) > 2:
         # A path that fills a share of its window shows that share of its amplitude.
