@@ -17,8 +17,8 @@ from sounder.snapshots import as_snapshots
 from sounder.units import to_db
 
 _FLOOR_SHARE = 0.25
-_MARKS_ACROSS = 45
-_MARKS_UP = 40
+_MARKS_ACROSS = 28
+_MARKS_UP = 22
 
 
 def plot_impulse_response(

@@ -12,7 +12,8 @@ from analysis.plots.zoom import Zoom
 from sounder.errors import SounderError
 from sounder.units import to_db
 
-_MOST_CURVES = 12
+MOST_CURVES = 12
+
 _DEEPEST_DB = 100
 _HEADROOM_DB = 4
 _BELOW_FLOOR_DB = 8
@@ -85,7 +86,7 @@ def plot_doppler_spectra(
     bins = Zoom.on_doppler(doppler["frequency"].values, passed.any(axis=0) & zoom)
     scale, unit = scaled(bins.limits, "Hz")
     low, high = _levels(power, float(np.median(doppler["noise_floor"].values[:, tap])))
-    size = pool_size(len(time), _MOST_CURVES)
+    size = pool_size(len(time), MOST_CURVES)
     curves = []
     for level in np.maximum(to_db(pooled(power[:, bins.index], size, axis=0)), low - 1):
         kept = extremes(level, pixels(axis)[0] // 2)

@@ -45,9 +45,10 @@ class Zoom:
         cls, delay: np.ndarray, significant: np.ndarray, strongest: int, period: float | None
     ) -> Self:
         """Around the significant taps. The `strongest` tap keeps its stored delay."""
-        if not is_circular(delay, period):
-            return cls.of(delay, significant, period)
         order, step = unwrap_order(significant), _step(delay)
+        # A mere margin does not wrap, which saves reading the far end of the store.
+        if not is_circular(delay, period) or np.all(np.diff(order[significant[order]]) > 0):
+            return cls.of(delay, significant, period)
         value = delay[strongest] + step * (np.arange(len(delay)) - np.argmax(order == strongest))
         part = _around(significant[order])
         return cls(order[part], value[part], step, period)

@@ -10,6 +10,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.reporting.rulers import use_rulers
+
 _DPI = 96
 """A browser's, so that a cell of a map is at least one pixel of the page."""
 
@@ -22,8 +24,6 @@ _PNG_DPI = 144
 _STYLE: dict[str, Any] = {
     "font.size": 9.5,
     "axes.edgecolor": "0.45",
-    "xtick.color": "0.25",
-    "ytick.color": "0.25",
     "svg.fonttype": "none",
     "svg.hashsalt": "report",
     # With a place of its own, a title does not have every tick laid out once more.
@@ -84,6 +84,7 @@ def _drawn(panel: Panel) -> tuple[Figure, Axes]:
         left, bottom, right, _ = each.get_position(original=True).extents
         left -= 0 if each is axis else shift
         each.set_position((left, bottom, right - shift - left, top / _HEIGHT - bottom))
+        use_rulers(each)
     return figure, axis
 
 

@@ -11,6 +11,7 @@ from analysis.reporting.findings import Finding, Row
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONGEST_TEXT = 1000
 _MOST_ROWS = 60
+_MOST_LETTERS_IN_COLUMN = 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +79,7 @@ def _tiles(headlines: Iterable[Row]) -> str:
 
 
 def _cards(findings: Iterable[Finding]) -> str:
-    return f'<div class="cards">{"".join(map(_card, findings))}</div>\n'
+    return f'<div class="cards">{"".join(map(_card, sorted(findings, key=_is_wide)))}</div>\n'
 
 
 def _card(finding: Finding) -> str:
@@ -93,7 +94,13 @@ def _card(finding: Finding) -> str:
         header, *body = finding.listing
         rows = (f"<tr>{_items('td', row)}</tr>" for row in body)
         parts.append(f'<table class="list"><tr>{_items("th", header)}</tr>{"".join(rows)}</table>')
-    return f"<article>{''.join(parts)}{_items('p', finding.notes)}</article>\n"
+    kind = "wide" if _is_wide(finding) else "half"
+    return f'<article class="{kind}">{"".join(parts)}{_items("p", finding.notes)}</article>\n'
+
+
+def _is_wide(finding: Finding) -> bool:
+    letters = sum(max(map(len, column)) for column in zip(*finding.listing, strict=True))
+    return letters > _MOST_LETTERS_IN_COLUMN
 
 
 def _figures(pictures: Iterable[Picture]) -> str:

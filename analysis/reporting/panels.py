@@ -12,7 +12,7 @@ from analysis.delay.stage import delay_profile
 from analysis.plots.fits import fit_plots
 from analysis.plots.maps import plot_impulse_response, plot_time_delay, plot_time_doppler
 from analysis.plots.multipath import plot_paths, plot_tracks
-from analysis.plots.profiles import plot_delay_profile, plot_doppler_spectra
+from analysis.plots.profiles import MOST_CURVES, plot_delay_profile, plot_doppler_spectra
 from analysis.plots.validation import compared_quantities, plot_overlay
 from analysis.plots.windows import plot_collinearity, plot_window_statistic
 from analysis.reporting.drawing import Panel
@@ -90,6 +90,8 @@ def _doppler(groups: Groups) -> Iterator[Panel]:
     sections = doppler.sizes["section"]
     length = quantity(doppler.attrs["section_length"] * doppler.attrs["snapshot_interval"], "s")
     caption = f"The strongest tap in {counted(sections, 'section')} of {length}."
+    if sections > MOST_CURVES:
+        caption += " Each curve holds the peaks of several in a row."
     if fit is not None:
         caption += " The fitted law is set to this tap's level."
     yield Panel(partial(plot_doppler_spectra, doppler=doppler, fit=fit), caption)
@@ -113,9 +115,9 @@ def _stationarity(groups: Groups) -> Iterator[Panel]:
     length = quantity(windows["window"].item(), "s")
     if "collinearity" in windows:
         caption = (
-            "How alike each frame's scattering function is to those around it. A lasting fall below "
-            f"{windows.attrs['parameters']['threshold']:g} ends a stationary span, and the WSS "
-            f"window is {length}. Grey lies past an end or a break."
+            "How alike each frame's scattering function is to those around it. A lasting fall "
+            f"below {windows.attrs['parameters']['threshold']:g} ends a stationary span, and "
+            f"the WSS window is {length}. Grey lies past an end or a break."
         )
         yield Panel(partial(plot_collinearity, stationarity=windows), caption)
     if not _many_windows(groups):
