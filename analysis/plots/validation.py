@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.plots.style import BLACK, BLUE, VERMILION, finish, new_figure, scaled
+from analysis.plots.style import BLACK, BLUE, VERMILION, finish, log_axis, new_figure, scaled
 from sounder.errors import SounderError
 
 _LEVEL = "Power relative to the peak (dB)"
@@ -37,7 +37,6 @@ def plot_overlay(axis: Axes, validation: xr.Dataset, quantity: str) -> None:
         labels = f"{name} ({axis_unit})", _LEVEL
     else:
         if quantity == "fading":
-            axis.set_yscale("log")
             labels = "Power relative to the mean (dB)", "Share of snapshots below"
         else:
             # Each window is one step of the distribution function.
@@ -51,6 +50,8 @@ def plot_overlay(axis: Axes, validation: xr.Dataset, quantity: str) -> None:
     axis.plot(*lines[0], color=BLUE, linestyle="--", linewidth=1.2, label="Model, median")
     colour = VERMILION if verdict == "rejected" else BLACK
     axis.plot(*lines[1], color=colour, linewidth=1.2, label="Recording")
+    if quantity == "fading":
+        log_axis(axis, "y")
     distance, limit = (f"{float(row[key]) / divisor:.3g} {shown}" for key in ("distance", "limit"))
     finish(axis, *labels, f"{row['title'].item()}: {verdict}\n{distance} apart, limit {limit}")
 

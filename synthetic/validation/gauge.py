@@ -10,12 +10,15 @@ from scipy.ndimage import uniform_filter1d
 
 from analysis.delay.clusters import unwrap_order
 from analysis.moments import mean_and_spread
-from analysis.stationarity.thresholds import threshold
 from analysis.stationarity.windows import window_statistics
-from sounder.noise import DEFAULT_MARGIN_DB
+from sounder.noise import DEFAULT_MARGIN_DB, Floor
+from sounder.tapers import delay_response
 from sounder.units import from_db, to_db
 
 FADING_PROBABILITIES = (np.arange(100) + 0.5) / 100
+
+Read = Callable[[np.ndarray], np.ndarray]
+"""Gives h (time, tap) of a window at the taps asked for."""
 
 _STRONG_DB = 10.0
 """Delays count from the first peak that is within this of the strongest."""
@@ -62,6 +65,7 @@ class Gauge:
     """Between taps, in s."""
     resolution: float
     """The inverse of the bandwidth, in s."""
+    taper: str
     wraps: bool
     interval: float | None
     """Between snapshots, in s; None if the windows cannot give a Doppler spectrum."""
@@ -81,7 +85,7 @@ class Gauge:
         """The mean over three cells, which hardly depends on where a path lies between taps."""
         return _running_mean(power, 2 * self.cell + 1, self.wraps)
 
-    def arrival(self, power: np.ndarray, level: float) -> float:
+    def arrival(self, power: np.ndarray, level: float, read: Read) -> float:
         """The fractional tap of the first strong peak with a tap above `level`, or NaN."""
         smooth = self.smooth(power)
         lowest = smooth.max() * from_db(-_STRONG_DB - self.leeway_db)
@@ -90,26 +94,28 @@ class Gauge:
             return np.nan
         onward = np.arange(self._first(strong), self.taps * (1 + self.wraps))
         falls = np.diff(smooth[onward % self.taps], append=-np.inf) < 0
-        around = onward[falls.argmax()] + np.arange(-self.cell - 1, self.cell + 2)
-        if not self.wraps:
-            around = around[(around >= 0) & (around < self.taps)]
-        return float(np.average(around, weights=power[around % self.taps]))
+        peak = onward[falls.argmax()]
+        near = self._around(peak, self.cell + 1)
+        if self.taper != "none":
+            return float(np.average(near, weights=power[near % self.taps]))
+        # The centre of an untapered pulse's taps hardly follows it, so it is given a taper here.
+        wide = self._around(peak, 4 * self.cell)
+        pulse = delay_response("hann", (wide[:, None] - near) * self.spacing / self.resolution)
+        tapered = np.abs(read(wide % self.taps) @ pulse) ** 2
+        return float(np.average(near, weights=tapered.sum(axis=0)))
 
-    def window(
-        self, power: np.ndarray, noise: float, snapshots: int, read: Callable[..., np.ndarray]
-    ) -> Window:
-        """Measure a window whose taps have the mean `power`; ``read(taps)`` gives their h."""
-        peak = power.max()
+    def window(self, power: np.ndarray, noise: Floor, read: Read) -> Window:
+        """Measure a window whose taps have the mean `power`."""
+        peak, range_db = power.max(), self.range_db + self.leeway_db
         # Every path leaves false taps, and theirs add up.
-        spurs = power[power > peak * from_db(-self.range_db)].clip(noise) - noise
-        spur_level = min(spurs.sum() * from_db(self.spur_level_db + DEFAULT_MARGIN_DB), peak / 2)
-        floor = max(threshold(power, noise, snapshots, np.inf), spur_level)
-        range_db = self.range_db + self.leeway_db
+        signal = np.sum(power[power > noise.threshold] - noise.mean)
+        spurs = min(signal * from_db(self.spur_level_db + DEFAULT_MARGIN_DB), peak / 2)
+        floor = max(noise.threshold, spurs)
         kept = np.flatnonzero(power >= min(max(floor, peak * from_db(-range_db)), peak))
         series = read(kept)
         strongest = np.abs(series[:, power[kept].argmax()]) ** 2
         profile = np.zeros(2 * self.taps + 1)
-        if np.isnan(arrival := self.arrival(power, floor)):
+        if np.isnan(arrival := self.arrival(power, floor, read)):
             return Window(arrival, profile, 0.0, strongest)
 
         excess = np.arange(self.taps) - round(arrival)
@@ -121,8 +127,11 @@ class Gauge:
         spread = float(mean_and_spread(power[kept], delay * self.spacing)[1])
         if self.interval is None:
             return Window(arrival, profile, floor, strongest, spread)
-        axes = {"time": np.arange(snapshots) * self.interval, "delay": kept * self.spacing}
-        found = window_statistics(xr.DataArray(series, axes), snapshots, noise, range_db)
+        # Unlike noise, what folds into these taps comes as a mirrored copy of the spectrum.
+        mirrored = kept.size * min(2 * noise.mean, spurs) / signal
+        range_db = min(range_db, -to_db(min(mirrored, 0.5)))
+        axes = {"time": np.arange(len(series)) * self.interval, "delay": kept * self.spacing}
+        found = window_statistics(xr.DataArray(series, axes), len(series), noise.mean, range_db)
         return Window(
             arrival,
             profile,
@@ -159,6 +168,10 @@ class Gauge:
             to_db(np.maximum(fading, np.finfo(np.float32).eps)),
             {"pdp": profile_floor, "doppler_spectrum": spectrum_floor},
         )
+
+    def _around(self, tap: int, reach: int) -> np.ndarray:
+        taps = tap + np.arange(-reach, reach + 1)
+        return taps if self.wraps else taps[(taps >= 0) & (taps < self.taps)]
 
     def _first(self, taps: np.ndarray) -> int:
         """The earliest of these rising taps; on a circular axis, that after their widest gap."""

@@ -12,7 +12,7 @@ from analysis.doppler.options import MIN_SECTION
 from analysis.stationarity.scattering import is_circular
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.execution import map_tasks
-from sounder.noise import noise_floor
+from sounder.noise import Floor, noise_floor
 from sounder.snapshots import Snapshots, as_snapshots, power_sum
 from synthetic.validation.gauge import Curves, Gauge, Window
 from synthetic.validation.options import ValidationOptions
@@ -22,9 +22,6 @@ _WINDOWS_WANTED = 4
 _MOST_WINDOWS = 64
 """A longer record is sampled evenly, which bounds the time and memory that it takes."""
 
-_FEWEST_FOR_NOISE = 12
-"""Among fewer taps than this, none need be free of signal."""
-
 _FEWEST_FOR_FADING = 32
 
 
@@ -32,10 +29,10 @@ class Conditions(NamedTuple):
     """How one window was recorded."""
 
     span: Span
-    noise: float
-    """Mean |h|^2 of a tap without signal: noise, folded spectrum and motion within a period."""
+    noise: Floor
+    """|h|^2 of a tap without signal: noise, folded spectrum and motion within a period."""
     peak: float
-    """The largest smoothed power above that."""
+    """The largest smoothed power above its mean."""
     arrival: float
     """The fractional tap of the first strong peak; NaN without signal."""
 
@@ -72,6 +69,7 @@ def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
         taps=len(delay),
         spacing=spacing,
         resolution=1 / h.attrs.get("bandwidth", 1 / spacing),
+        taper=h.attrs.get("taper", "unknown").replace("unknown", "none"),
         wraps=is_circular(delay, period),
         interval=None if "doppler_spectrum" in skipped else snapshot_interval(h),
         spur_level_db=h.attrs.get("spur_level_db", -np.inf),
@@ -131,7 +129,7 @@ def _measure(source: Snapshots, gauge: Gauge, span: Span) -> tuple[Conditions, W
     step = source.block_size
     sums = (power_sum(source.read(at, min(at + step, stop))) for at in range(start, stop, step))
     power = sum(sums, np.zeros(gauge.taps)) / (stop - start)
-    noise = noise_floor(power).mean if gauge.taps >= _FEWEST_FOR_NOISE else 0.0
-    window = gauge.window(power, noise, stop - start, partial(source.read, start, stop))
-    peak = float(gauge.smooth(power - noise).max())
+    noise = noise_floor(power)
+    window = gauge.window(power, noise, partial(source.read, start, stop))
+    peak = float(gauge.smooth(power - noise.mean).max())
     return Conditions(span, noise, peak, window.arrival), window

@@ -12,7 +12,7 @@ from sounder import schema
 from sounder.errors import InsufficientDataError
 from sounder.execution import map_tasks
 from sounder.setup import Setup
-from synthetic.scenario import reconcile
+from synthetic.scenario import Route, reconcile
 from synthetic.validation.distances import Comparison, compare_records
 from synthetic.validation.limits import family_limits
 from synthetic.validation.options import ValidationOptions
@@ -98,7 +98,7 @@ def compare_with_model(
 
 def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, list[str]]:
     """The model at the recording's carrier and on its pass, and what that changed."""
-    if hasattr(model, "start_distance") and not has_times(h):
+    if isinstance(model, Route) and not has_times(h):
         raise InsufficientDataError(
             "The model describes a pass, but the run's time between snapshots is not known. "
             "Import it again with --time-step."
