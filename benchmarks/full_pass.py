@@ -76,7 +76,7 @@ def main() -> None:
     )
     parser.add_argument("--raw", metavar="FOLDER", help="go through raw samples and a run")
     parser.add_argument("--share", type=float, default=1.0, help="run only the end of the pass")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=5, help="5 has eight reflections")
     arguments = parser.parse_args()
     model = Train(start_distance=Train().start_distance * arguments.share)
     duration = SNAPSHOTS * SNAPSHOT_INTERVAL * arguments.share

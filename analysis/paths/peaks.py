@@ -33,8 +33,8 @@ _SCALLOPING = 0.25
 _SIDELOBE_MARGIN = 1.5
 _PATCH_GAP = 3
 _MOST_PEAKS = 512
-_FEW_TAPS = 32
 _CORRELATED = 4
+"""Tapered cells that count as one independent value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +56,11 @@ class PeakFinder:
         block = self.record.source.read(start, start + self.length, self.taps)
         if self.doppler:
             image, looks = doppler_plane(block, fft.next_fast_len(self.length)), 1
-            noise = noise_level(image)
         else:
             image, looks = power_sum(block)[None] / self.length, self.length
-            # Interference raises the noise of single windows above the record's.
-            own = noise_level(image, looks) if image.size >= _FEW_TAPS else 0.0
-            # A floor read from a handful of values may be far too low.
-            values = max(image.size * self.record.source.shape[0] // _CORRELATED, 1)
-            noise = max(self.noise_floor / exceeded(0.99, values), own)
+        # A level read from a handful of cells may be far too low.
+        doubt = exceeded(0.9, max(image.size * looks // _CORRELATED, 1))
+        noise = max(noise_level(image, looks) / doubt, 0 if self.doppler else self.noise_floor)
         share = relative_threshold(self.options.threshold_db, self.record.spur_level_db)
         floor = noise_threshold(noise, image.size, looks)
         above = image > max(floor, _SCALLOPING * share * image.max())
