@@ -7,3 +7,5 @@ from .scenario import load_scenario as load_scenario
 from .scoring import score_tracks as score_tracks
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
+from .validation.options import ValidationOptions as ValidationOptions
+from .validation.workflow import validate as validate

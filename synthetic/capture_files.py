@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _sigmf(path: str, capture: Capture, setup: Setup, bits: int) -> Layout:
     stem = path.removesuffix(sigmf.META).removesuffix(sigmf.DATA)
     datatype = f"{'c' if capture.is_complex else 'r'}{'i16' if bits else 'f32'}_le"
     software = version(SOFTWARE)
-    top = {
+    top: dict[str, Any] = {
         "core:datatype": datatype,
         "core:version": "1.2.0",
         "core:sample_rate": capture.sample_rate,

@@ -19,6 +19,7 @@ _CYCLES_PER_ROW = 0.04
 """The most that the fastest harmonic turns between rows: the blend's error is then -80 dB."""
 
 _NEGLIGIBLE = 1e-4
+_MAX_TABLE_SAMPLES = 1 << 27
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,15 @@ class FrontEnd:
         samples run `margin` beyond the period, so a stretch can begin anywhere in it without
         wrapping, whether or not the period is a whole number of samples or IF cycles.
         """
+        samples = self.reference.period * self.sample_rate
+        rows = (abs(self.frequency) / self.sample_rate + 0.5) / _CYCLES_PER_ROW
+        if rows * samples > _MAX_TABLE_SAMPLES:
+            raise SounderError(
+                f"A period of {samples:,.0f} samples is too long to tabulate at this IF; the limit "
+                f"is {_MAX_TABLE_SAMPLES / rows:,.0f}. Use a shorter sequence, or write a .zarr."
+            )
         frequencies, amplitudes = self.lines()
         cycles = frequencies / self.sample_rate
-        samples = self.reference.period * self.sample_rate
         phases = int(np.ceil(np.abs(cycles).max() / _CYCLES_PER_ROW))
         count = int(samples) + margin + 2
         # Bluestein's identity makes the sum over harmonics a convolution, at any ratio of rates.

@@ -3,7 +3,8 @@
 import zlib
 
 import numpy as np
-from numba import float32, int32, njit, uint64
+from numba import njit
+from numpy import float32, int32, uint64
 
 
 def stream_key(seed: int, purpose: str) -> np.uint64:
@@ -50,9 +51,9 @@ def fill_gaussian(key: np.uint64, start: int, x: np.ndarray, y: np.ndarray) -> N
         z ^= z >> uint64(31)
 
         # A uniform draw times 2^31 is split into a power of two and a rest near 1.
-        bits = np.float32(float32(int32(z >> uint64(33))) + float32(0.5)).view(np.int32)
+        bits = float32(float32(int32(z >> uint64(33))) + float32(0.5)).view(np.int32)
         octaves = int32((bits - 0x3F3504F3) >> 23)
-        rest = np.int32(bits - (octaves << 23)).view(np.float32)
+        rest = int32(bits - (octaves << 23)).view(np.float32)
         u = (rest - one) / (rest + one)
         v = u * u
         atanh = u * (one + v * (float32(1 / 3) + v * (float32(1 / 5) + v * float32(1 / 7))))

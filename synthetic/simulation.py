@@ -19,7 +19,7 @@ from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.store.metadata import plain
 from sounder.tapers import Taper
-from sounder.units import from_db
+from sounder.units import from_db, to_db
 from sounder.waveforms.reference import Reference, build_reference
 from synthetic.channel import Channel
 from synthetic.clocks import Clocks
@@ -37,6 +37,7 @@ _ROUNDING = 1 + 1e-12
 _NOISE_TAPS, _NOISE_SHARE = 64, 0.25
 """The stretch beyond the last path, when the last delay is left to us."""
 
+_FLOAT32_DB = 280
 _READ_SAMPLES = 1 << 21
 _MAX_SNAPSHOTS, _MAX_TAPS = 1 << 27, 1 << 24
 
@@ -186,7 +187,13 @@ class Simulation:
     @cached_property
     def _channel(self) -> Channel:
         scenario = self.scenario
-        return SCENES[scenario.table](scenario.model, scenario.duration, scenario.seed)
+        channel = SCENES[scenario.table](scenario.model, scenario.duration, scenario.seed)
+        if not abs(level := to_db(channel.survey.mean_power)) < _FLOAT32_DB:
+            raise SounderError(
+                f"The model's mean power is {level:.0f} dB, beyond the +-{_FLOAT32_DB} dB that "
+                "single precision can process. Check its gains, and where its antennas point."
+            )
+        return channel
 
     @cached_property
     def _reference(self) -> Reference:

@@ -63,7 +63,7 @@ class BusStop(Settings):
     direction_deg: float = 60.0
     """The angle beta of eq. 4."""
     exact_power: bool = True
-    """Scale each ray so that its mean power over the record is the model's. If false, that mean
+    """Scale and turn each ray so that the record's delay profile is the model's. If false, it
     scatters from seed to seed as a Gaussian process's does."""
 
     @model_validator(mode="after")

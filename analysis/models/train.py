@@ -199,7 +199,7 @@ class Train(Settings):
     """Along-track distance to the radio head at time 0, in m; negative once past."""
     los_offset: PositiveFloat = 5.0
     """Geometry factor of the direct path, in m."""
-    window: PositiveFloat = 3.6e-3
+    window: float = Field(default=3.6e-3, ge=1e-6)
     """The stationarity window in s: the unit of lifetimes and births."""
     initial_paths: int = Field(default=2, ge=1, le=256)
     """Paths at time 0, the direct one included."""

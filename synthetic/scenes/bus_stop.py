@@ -13,8 +13,9 @@ from synthetic.channel import Channel
 from synthetic.fading_process import FadingProcess
 from synthetic.noise import stream_key
 
-_SPEED_STEP = 1.08
-"""Ratio of the neighbouring v_m between whose spectra the fading is blended."""
+_SHARP_STEP, _SMOOTH_STEP = 1.08, 1.35
+"""Ratio of the neighbouring v_m between whose spectra the fading is blended. Eq. 6 and 7 have no
+edge, and their knee moves only as the root of v_m."""
 
 _TIMES_AT_ONCE = 4096
 _TRUTH_TIMES = 129
@@ -28,7 +29,8 @@ class BusStopScene(Channel):
         self.model = model
         self.delay, power = (values.ravel() for values in model.rays())
         slowest, fastest = model.speed_range_kmh()
-        steps = int(np.ceil(np.log(fastest / slowest) / np.log(_SPEED_STEP)))
+        step = _SMOOTH_STEP if model.doppler_shape in ("eq6", "eq7") else _SHARP_STEP
+        steps = int(np.ceil(np.log(fastest / slowest) / np.log(step)))
         self.speeds_kmh = np.geomspace(slowest, fastest, steps + 1)
         shape, limit, direction = (
             model.doppler_shape,
@@ -48,10 +50,10 @@ class BusStopScene(Channel):
         )
         phasor = carrier_phasor(model.direct_delay, model.carrier_frequency)
         self.direct = np.sqrt(model.direct_share) * phasor
-        self.scale = np.sqrt(power / self._mean_power() if model.exact_power else power)
+        self.scale = np.sqrt(power) * (self._corrections() if model.exact_power else 1)
 
     def rays(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gain = self._unit_gain(time) * self.scale.astype(np.float32)
+        gain = self._unit_gain(time) * self.scale
         return gain, np.broadcast_to(self.delay, gain.shape)
 
     @property
@@ -67,7 +69,7 @@ class BusStopScene(Channel):
             "decay_constant": decay_constant(model.slope) if model.slope < 0 else None,
             "direct_path": {
                 "delay": model.direct_delay,
-                "amplitude": abs(self.direct) * self.scale[0],
+                "amplitude": abs(self.direct * self.scale[0]),
             },
             "clusters": [
                 {"delay": start, "excess_delay": excess, "power_db": to_db(peak)}
@@ -89,11 +91,18 @@ class BusStopScene(Channel):
         gain[:, 0] = self.direct + np.sqrt(1 - self.model.direct_share) * gain[:, 0]
         return gain
 
-    def _mean_power(self) -> np.ndarray:
+    def _corrections(self) -> np.ndarray:
+        """Constant factors that give this record the model's delay profile.
+
+        Each ray gets unit mean power. Neighbours overlap in the taps, where a chance correlation
+        would add or cancel power, so each is also turned into quadrature with the one before it.
+        """
         count = max(int(self.duration * self.fading.rate), 64)
-        total = np.zeros(len(self.delay))
+        power, shared = np.zeros(len(self.delay)), np.zeros(len(self.delay) - 1, complex)
         for start in range(0, count, _TIMES_AT_ONCE):
             n = np.arange(start, min(start + _TIMES_AT_ONCE, count))
-            gain = self._unit_gain((n + 0.5) * self.duration / count)
-            total += (np.abs(gain) ** 2).sum(axis=0, dtype=float)
-        return total / count
+            gain = self._unit_gain((n + 0.5) * self.duration / count).astype(complex)
+            power += (np.abs(gain) ** 2).sum(axis=0)
+            shared += (gain[:, 1:] * gain[:, :-1].conj()).sum(axis=0)
+        turn = np.copysign(np.pi / 2, shared.imag) - np.angle(shared)
+        return np.exp(1j * np.append(0, np.cumsum(turn))) * np.sqrt(count / power)

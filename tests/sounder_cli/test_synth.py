@@ -67,6 +67,8 @@ def test_overwrite(cli, tmp_path):
         ("train -o a.zarr --snapshot-interval 2e-5", "Lower --snapshot-interval"),
         ("train -o a.zarr --max-delay 1e-6", "Raise --max-delay"),
         ("train -o a.zarr --bandwidth 2e9 --max-delay 500", "write 100 ns as 100e-9"),
+        ("paths -o a.zarr --set path=[{delay=0,amplitude=1e30}]", "mean power is 600 dB"),
+        ("paths -o a.bin --preset train --set setup.waveform.degre=9", "Did you mean 'degree'"),
         ("train -o a.zarr --taper han", "'hann'"),
         ("train -o a.bin --set sped=1", "Did you mean 'speed'"),
         ("train -o a.bin --set speed", "KEY=VALUE"),

@@ -188,6 +188,12 @@ def test_any_piece_equals_that_part_of_the_whole(record, offset, count):
     assert np.array_equal(copy[offset : offset + count], whole[offset : offset + count])
 
 
+def test_a_signal_too_long_to_tabulate_is_refused():
+    setup = small_setup(sample_rate=1e12, intermediate_frequency=1e6)
+    with pytest.raises(SounderError, match="63,000,000 samples is too long"):
+        simulate(ONE_PATH, setup=setup).capture()
+
+
 def test_seeds_differ():
     first, second = (simulate("paths", duration=1e-5, seed=seed).source[:] for seed in (1, 2))
     assert np.mean(first == second) < 0.1

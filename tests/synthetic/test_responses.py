@@ -57,7 +57,8 @@ def test_without_folding_the_routes_agree(model, limit_db):
     assert measured.attrs["taper"] == direct.attrs["taper"]
     for name in ("bandwidth", "delay_period", "carrier_frequency"):
         assert measured.attrs[name] == pytest.approx(direct.attrs[name], rel=1e-12, abs=0)
-    assert worst_error_db(measured, direct) < limit_db
+    # A PRBS has almost no power at 0 Hz, so correlation loses each snapshot's mean over delay.
+    assert worst_error_db(*(h - h.mean("delay") for h in (measured, direct))) < limit_db
 
 
 @pytest.mark.parametrize("model", ["paths", "bus-stop"])
