@@ -69,7 +69,7 @@ def time_axis(axis: Axes, timeline: Timeline, timed: bool = True) -> float:
     label = f"Time{', breaks closed up' if timeline.closed else ''} ({unit})"
     axis.set(xlim=np.divide(timeline.limits, scale), xlabel=label if timed else "Snapshot")
     if not timed:
-        axis.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axis.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     breaks = timeline.position[timeline.after_break] - timeline.step / 2
     if timeline.closed and 0 < len(breaks) <= _MARKED_BREAKS:
         axis.vlines(breaks / scale, 0, 1, _BLANK, lw=1, transform=axis.get_xaxis_transform())
@@ -101,7 +101,7 @@ def legend_above(axis: Axes) -> None:
         )
 
 
-def level_range(power: np.ndarray, share: float = 0.5) -> tuple[float, float]:
+def level_range(power: np.ndarray, share: float) -> tuple[float, float]:
     """Levels in dB from the floor, below which that `share` of the powers lie, up to the peak."""
     known = power[power > 0]
     if not known.size:

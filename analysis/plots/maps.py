@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from analysis.blocks import Span, map_spans, snapshot_interval
 from analysis.delay.stage import delay_profile
 from analysis.plots.canvas import Map, legend_above, level_range
-from analysis.plots.rasters import Timeline, hold_columns, pixels, pool_size, pooled
+from analysis.plots.rasters import Timeline, hold_columns, pixels, pool_size, pooled, subdivided
 from analysis.plots.style import BLACK
 from analysis.plots.zoom import Zoom, touched
 from sounder.snapshots import as_snapshots
@@ -51,8 +51,8 @@ def plot_impulse_response(
         significant, strongest = pdp["significant"].values, int(pdp["power"].values.argmax())
     rows = _delays(h, significant, strongest, paths if zoom else None)
     width, height = pixels(axis)
-    timed = h.attrs.get("time_known", True) or "segment" in h.coords
-    timeline = Timeline.of(time, snapshot_interval(h) if len(time) > 1 else time[0] or 1, width)
+    timed = len(time) > 1 and (h.attrs.get("time_known", True) or "segment" in h.coords)
+    timeline = Timeline.of(time, snapshot_interval(h) if len(time) > 1 else 1, width)
     size = pool_size(len(rows.index), height)
     column, block = timeline.column, as_snapshots(h).block_size
     spans = [(start, min(start + block, len(time))) for start in range(0, len(time), block)]
@@ -143,8 +143,10 @@ def _delays(
 
 def _reduced(axis: Axes, time: np.ndarray, step: float, rows: Zoom, power: np.ndarray) -> Map:
     width, height = pixels(axis)
-    timeline, size = Timeline.of(time, step, width), pool_size(len(rows.index), height)
-    return Map(timeline, rows, size, pooled(timeline.hold(power)[:, rows.index], size))
+    size = pool_size(len(rows.index), height)
+    time, step, power = subdivided(time, step, pooled(power[:, rows.index], size), width)
+    timeline = Timeline.of(time, step, width)
+    return Map(timeline, rows, size, timeline.hold(power))
 
 
 def _draw(

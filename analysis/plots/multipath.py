@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from analysis.plots.canvas import COLOUR_MAP, colour_bar, legend_above
+from analysis.plots.canvas import COLOUR_MAP, colour_bar, legend_above, level_range
 from analysis.plots.style import BLACK, BLUE, VERMILION, finish, scaled
 from sounder.errors import InsufficientDataError
 from sounder.units import to_db
 
 _CELLS = 120
+_MARGIN = 0.05
 
 
 def plot_paths(axis: Axes, paths: xr.Dataset) -> None:
@@ -36,9 +37,16 @@ def plot_paths(axis: Axes, paths: xr.Dataset) -> None:
     x_label = f"{name.replace('_', ' ').capitalize()} ({x_unit})"
     finish(axis, x_label, f"Doppler shift ({y_unit})", "Paths")
     x, y, level = delay[rows] / x_scale, doppler[rows] / y_scale, to_db(power[rows])
-    dots = axis.scatter(x, y, s=16, c=level, cmap=COLOUR_MAP, linewidths=0)
-    axis.ticklabel_format(useOffset=False)
+    low, high = level_range(power[rows], 0)
+    dots = axis.scatter(x, y, s=16, c=level, cmap=COLOUR_MAP, vmin=low, vmax=high, linewidths=0)
+    axis.set(xlim=_limits(x), ylim=_limits(y))
     colour_bar(axis, dots, "Power (dB)")
+
+
+def _limits(values: np.ndarray) -> tuple[float, float]:
+    """With room enough that the rounding errors of one steady path do not fill the axis."""
+    margin = _MARGIN * (max(np.ptp(values), np.abs(values).max()) or 1)
+    return values.min() - margin, values.max() + margin
 
 
 def _cell(values: np.ndarray) -> np.ndarray:

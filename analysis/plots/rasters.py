@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 _GAP_STEPS = 1.5
 _LEAST_COVERED = 0.5
 
+_HALF = 0.499
+"""Rounds to the nearest step. Exactly 0.5 would scatter slices that lie half a step off."""
+
 _ROOM_FOR_MAP = 0.85
 """The share of an axis that is left once a colour bar and a layout engine have had theirs."""
 
@@ -62,7 +65,7 @@ class Timeline:
     @classmethod
     def of(cls, time: np.ndarray, step: float, columns: int) -> Self:
         """For slices at `time`, usually `step` apart, in no more than `columns` columns."""
-        steps = round((time[-1] - time[0]) / step) + 1
+        steps = int((time[-1] - time[0]) / step + _HALF) + 1
         closed = len(time) < _LEAST_COVERED * steps or bool((np.diff(time) < 0).any())
         position = time[0] + step * np.arange(len(time)) if closed else time
         return cls(time, step, position, closed, pool_size(len(time) if closed else steps, columns))
@@ -70,7 +73,7 @@ class Timeline:
     @property
     def column(self) -> np.ndarray:
         """The column of each slice."""
-        return np.round((self.position - self.position[0]) / self.step).astype(int) // self.size
+        return ((self.position - self.position[0]) / self.step + _HALF).astype(int) // self.size
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -80,7 +83,7 @@ class Timeline:
     @property
     def extent(self) -> tuple[float, float]:
         """The outer edges of the columns."""
-        return pooled_extent(self.position[0], self.step, (self.column[-1] + 1) * self.size, 1)
+        return self.limits[0], self.limits[0] + (self.column[-1] + 1) * self.size * self.step
 
     @property
     def after_break(self) -> np.ndarray:
@@ -102,6 +105,16 @@ class Timeline:
         image = np.full((columns[-1] + 1, values.shape[1]), np.nan, np.float32)
         image[columns] = held
         return image
+
+
+def subdivided(
+    time: np.ndarray, step: float, values: np.ndarray, columns: int
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Cut a few long slices into short ones, so that those after a break start where they do."""
+    even = np.allclose(np.diff(time), step, rtol=0.01, atol=0)
+    parts = 1 if even else max(columns // (2 * len(time)), 1)
+    offsets = (np.arange(parts) - (parts - 1) / 2) * step / parts
+    return (time[:, None] + offsets).ravel(), step / parts, values.repeat(parts, axis=0)
 
 
 def hold_columns(values: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

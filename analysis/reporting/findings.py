@@ -25,8 +25,10 @@ class Finding(NamedTuple):
 def findings(summary: Summary) -> Iterator[Finding]:
     """One for each stage and each fit that the summary covers, then the stages left out."""
     yield _impulse_response(summary)
-    parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity, "tracks": _tracks}
+    parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity}
     yield from (part(summary[group]) for group, part in parts.items() if group in summary)
+    if "tracks" in summary:
+        yield _tracks(summary["tracks"], timed=summary["snapshot_interval"] is not None)
     yield from map(fit_finding, summary.get("fits", {}).values())
     if summary.get("skipped"):
         yield Finding("Skipped", list(summary["skipped"].items()))
@@ -113,13 +115,16 @@ def _stationarity(windows: Summary) -> Finding:
     )
 
 
-def _tracks(tracks: Summary) -> Finding:
+def _tracks(tracks: Summary, timed: bool) -> Finding:
+    """Unless the run is `timed`, its time counts snapshots."""
     geometric = tracks["method"] in ("focused", "printed")
     strongest = sorted(tracks["strongest"], key=lambda track: -(track["power_db"] or 0))
     rows = [
         (
-            quantity(track["birth"], "s"),
-            quantity(track["death"], "s"),
+            *(
+                quantity(track[end], "s") if timed else f"snapshot {track[end]:g}"
+                for end in ("birth", "death")
+            ),
             quantity(track["delay"], "s"),
             _hertz(track["doppler"]),
             decibels(track["power_db"]),

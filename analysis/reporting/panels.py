@@ -70,6 +70,8 @@ def _delay(groups: Groups) -> Iterator[Panel]:
         f"|h(t, τ)| over {counted(h.sizes['time'], 'snapshot')}, at the delays around the signal. "
         "Each pixel shows its strongest value, so noise reads a few dB high."
     )
+    if "segment" in h.coords and not h.attrs.get("time_known", True):
+        caption += " The time between segments is not known; they follow each other as in the file."
     draw = partial(plot_impulse_response, h=h, pdp=pdp, paths=paths)
     yield Panel(draw, caption + _TRACKS * (paths is not None), wide=True)
     if pdp is not None:
@@ -79,6 +81,8 @@ def _delay(groups: Groups) -> Iterator[Panel]:
             if pdp["significant"].values.any()
             else "No tap passes the threshold."
         )
+        if (np.diff(pdp["excess_delay"].values[pdp["significant"].values]) < 0).any():
+            caption += " The channel wraps round the delay axis, which is continued past its end."
         yield Panel(partial(plot_delay_profile, pdp=pdp), caption)
     yield from _fit(groups, "fits/decay")
 

@@ -15,7 +15,7 @@ from matplotlib.transforms import IdentityTransform
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
-_TICK_POINTS, _GAP_POINTS = 3.5, 3.0
+_TICK_POINTS, _GAP_POINTS, _LABEL_POINTS = 3.5, 3.5, 4.0
 _UNDER_THE_DATA = 0.5
 _EDGE = 1e-6
 
@@ -62,12 +62,13 @@ class _Ruler(Artist):
         text.set_text(max(labels, key=len))
         taken = text.get_window_extent(renderer).size[1 - self._along] / point
         middle = self._owner.bbox.get_points()[:, self._along].mean()
-        text.set_position(self._at(middle, distance + (taken + 2 * _GAP_POINTS) * outwards))
+        text.set_position(self._at(middle, distance + (taken + _LABEL_POINTS) * outwards))
         offset = self._axis.get_major_formatter().get_offset()
         text.set_text(f"{self._axis.get_label_text()} {offset}".strip())
         text.set_color("black")
         if self._along == 1:
-            text.set(rotation=90, va="center")
+            text.set(rotation=90, rotation_mode="anchor", ha="center")
+            text.set_verticalalignment("top" if self._side else "bottom")
         text.draw(renderer)
 
     def _ticks(self) -> tuple[np.ndarray, list[str]]:

@@ -64,6 +64,8 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
     names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
     groups = {name: store.read(name) for name in names}
     summary = summarize_run(_LoadedRun(store.path, groups))
+    if not groups["cir"].attrs.get("time_known", True) and "segment" not in groups["cir"]:
+        summary["snapshot_interval"] = None
     summary["fits"] = {
         name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")
     }
@@ -73,7 +75,7 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
         title=basename(store.path),
         subtitle=_subtitle(store.attrs),
         warnings=summary["warnings"],
-        headlines=list(_headlines(summary, groups)),
+        headlines=list(_headlines(summary)),
         findings=[*findings(summary), *_verdict(groups)],
         chapters={name: [picture(one, allowance) for one in some] for name, some in panels.items()},
         provenance=list(setup_and_source(store.attrs, groups["cir"])),
@@ -96,11 +98,10 @@ def _subtitle(attrs: Mapping[str, Any]) -> str:
     return f"Channel report{origin}" + (f", at {quantity(carrier, 'Hz', 6)}" if carrier else "")
 
 
-def _headlines(summary: Summary, groups: Mapping[str, xr.Dataset]) -> Iterator[Row]:
+def _headlines(summary: Summary) -> Iterator[Row]:
     """The few figures that sum a channel up, as far as they are known."""
     pdp, windows = summary.get("pdp", {}), summary.get("stationarity", {})
-    interval = summary["snapshot_interval"] if groups["cir"].attrs.get("time_known", True) else None
-    if interval:
+    if interval := summary["snapshot_interval"]:
         yield "Recorded", quantity(summary["snapshots"] * interval, "s")
     else:
         yield "Snapshots", f"{summary['snapshots']:,}"
