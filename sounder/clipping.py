@@ -8,7 +8,7 @@ _PROBES = 8
 _PROBE_SAMPLES = 1 << 15
 _MIN_LEVELS = 32
 _MIN_PILE = 8
-_PILE_RATIO = 4
+_PILE_RATIO = 6
 
 
 def count_clipped(samples: np.ndarray, limits: tuple[float, float] | None) -> int:

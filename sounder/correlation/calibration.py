@@ -13,6 +13,7 @@ from sounder.waveforms.reference import Reference
 _MAX_SNAPSHOTS = 1024
 _GATE_SHARE = 1 / 16
 _MIN_GATE = 32
+_MARGIN_CELLS = 12
 _REGULARISATION = 1e-4
 _MIN_RANGE_DB = 20.0
 
@@ -28,8 +29,7 @@ def calibration_factor(
     band = back_to_back.band
     response = _mean_response(back_to_back)
     power = np.abs(response) ** 2
-    noise = noise_floor(power).mean
-    if power.max() < from_db(_MIN_RANGE_DB) * noise:
+    if power.max() < from_db(_MIN_RANGE_DB) * noise_floor(power).mean:
         raise SounderError(
             f"{back_to_back.capture.name}: no correlation peak stands {_MIN_RANGE_DB:g} dB above "
             "the noise, so this cannot calibrate. Record it back to back with the same setup."
@@ -40,11 +40,16 @@ def calibration_factor(
     response, spurs = np.roll(response, -first), Spurs(back_to_back, reference, options)
     if spurs.obstacle(width) is None:
         response = spurs.canceller(width)(response[None].astype(np.complex64))[0]
-    measured = band.to_spectrum(np.roll(np.pad(response[:width], (0, band.taps - width)), first))
+    near = np.abs(response[:width]) ** 2
+    noise, threshold = noise_floor(near)
+    margin = np.ones(min(np.sum(band.distances <= _MARGIN_CELLS), width))
+    gate = np.convolve(near >= min(threshold, near.max()), margin, mode="same") > 0
+    gated = np.pad(response[:width] * gate, (0, band.taps - width))
+    measured = band.to_spectrum(np.roll(gated, first))
     ideal = band.taper(options.taper)
     ideal /= ideal.sum()
     level = np.sum(np.abs(measured) ** 2) / np.sum(ideal**2)
-    ridge = _REGULARISATION * level * ideal**2 + noise * width / band.taps**2
+    ridge = _REGULARISATION * level * ideal**2 + noise * gate.sum() / band.taps**2
     factor = ideal * measured.conj() / (np.abs(measured) ** 2 + ridge)
     factor /= np.sum(factor * measured)
     delay = np.exp(-2j * np.pi * band.offsets * options.calibration_delay / reference.period)

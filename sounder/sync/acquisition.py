@@ -84,9 +84,9 @@ def _describe_clocks(found: Correlator, nominal: Correlator) -> tuple[dict[str, 
     carrier = now.carrier * now.sample_rate - before.carrier * before.sample_rate
     ppm = (now.period / before.period - 1) * 1e6
     note = (
-        f"The clocks are not locked: a carrier offset of {carrier:.6g} Hz and a sample-clock offset "
-        f"of {ppm:.4g} ppm were removed. Any Doppler shift or delay drift common to all paths went "
-        "with them, so Doppler is now relative to the strongest path."
+        f"The clocks are not locked: a carrier offset of {carrier:.6g} Hz and a sample-clock "
+        f"offset of {ppm:.4g} ppm were removed. Any Doppler shift or delay drift common to all "
+        "paths went with them, so Doppler is now relative to the strongest path."
     )
     return {"carrier_offset": carrier, "sample_clock_offset_ppm": ppm}, note
 

@@ -37,7 +37,7 @@ def job(tmp_path_factory):
     """A capture of five blocks, its setup, and the run that no one interrupted."""
     folder = tmp_path_factory.mktemp("crashes")
     setup = small_setup(12, sample_rate=1e6, intermediate_frequency=0, dtype="complex64")
-    period = small_record([(1, 10, 0), (0.3, 50, 0)], 1, setup, cutoff=0.5, iq=True)
+    period = small_record([(1, 10, 0), (0.3, 50, 0), (0.1, 90, 0)], 1, setup, cutoff=0.5, iq=True)
     noise = np.random.default_rng(0).standard_normal(1100 * 4095, np.float32)
     (np.tile(period, 1100) + noise).tofile(folder / "capture.raw")
     (folder / "setup.toml").write_text(setup.to_toml())

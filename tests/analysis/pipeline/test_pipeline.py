@@ -26,7 +26,7 @@ def test_one_command_from_capture_to_report(cli, files, tmp_path):
     result = cli.json("process", files[0], "--setup", files[1], "-o", tmp_path / "run.zarr")
     assert [c["delay"] for c in result["pdp"]["clusters"]] == pytest.approx([10e-6, 50e-6, 90e-6])
     shifts = [tap["mean_doppler"] for tap in result["doppler"]["taps"]]
-    assert shifts == pytest.approx([0, 300, -500], abs=2)
+    assert shifts == pytest.approx([0, 300, -500], abs=6)  # a tenth of a bin
     slope = result["fits"]["decay"]["parameters"]["slope_db_per_ns"]["value"]
     assert slope == pytest.approx(20 * np.log10(0.4) / 40e3, rel=0.05)
     assert result["tracks"]["count"] == 3

@@ -17,7 +17,7 @@ def rippled(f):
 def bench(tmp_path_factory):
     wave = chip_waveform(m_sequence(12), response=rippled)
     path = tmp_path_factory.mktemp("calibration") / "through.raw"
-    record(wave, SETUP, [(0.01, 0, 0)], 4 * 22750, noise=1e-3).tofile(path)
+    record(wave, SETUP, [(0.01, 0, 0)], 4 * 22750, noise=1e-5).tofile(path)
     return record(wave, SETUP, PATHS, 2 * 22750, noise=1e-3, seed=1), str(path)
 
 

@@ -115,7 +115,7 @@ def test_overwrite_spares_what_is_not_ours(tmp_path):
 def test_resume_redoes_only_what_is_missing(path, fail_at):
     with pytest.raises(KeyboardInterrupt):
         write(path, Source(fail_at=fail_at))
-    with pytest.raises(sounder.SounderError, match="incomplete.*--resume"):
+    with pytest.raises(sounder.SounderError, match=r"incomplete.*--resume"):
         stored(path)
     assert np.isnan(xr.open_zarr(path, group="cir", consolidated=False).h[-1]).all()
     write(path, source := Source(), resume=True)
@@ -127,7 +127,7 @@ def test_resume_redoes_only_what_is_missing(path, fail_at):
 
 def test_a_full_disk_keeps_the_old_result_and_can_be_resumed(path):
     write(path)
-    with pytest.raises(sounder.SounderError, match="disk is full.*--resume"):
+    with pytest.raises(sounder.SounderError, match=r"disk is full.*--resume"):
         write(path, Source(2, 48, OSError(errno.ENOSPC, "full")), overwrite=True)
     np.testing.assert_array_equal(stored(path), H)
     write(path, source := Source(2), resume=True)
@@ -169,5 +169,5 @@ def test_rewriting_a_group_removes_those_derived_from_it(path):
 def test_a_newer_store_is_refused(path):
     write(path)
     open_run(path).update_attrs(schema_version=2)
-    with pytest.raises(sounder.SounderError, match="store version 2.*Upgrade"):
+    with pytest.raises(sounder.SounderError, match=r"store version 2.*Upgrade"):
         stored(path)
