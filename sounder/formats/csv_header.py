@@ -50,8 +50,8 @@ def read_header(file: CaptureFile, head: str) -> CsvHeader:
     first = next((at for at, row in enumerate(rows) if _is_samples(row)), None)
     if first is None:
         raise file.error(
-            "this text file has no rows of numbers near its start, so it is not a capture. Check "
-            "the name, and that the file was copied whole."
+            "this text file has no rows of numbers alone near its start, so it is not a capture. "
+            "Remove any column of text, and check that the file was copied whole."
         )
     body = [row for row in rows[first:] if _is_samples(row)]
     width = max(map(len, body))
@@ -89,7 +89,11 @@ def _columns(
             return row[:-2], [cell.lower() for cell in following[:-2]]
     rest = [row for row in above if not {cell.lower() for cell in row} <= _TYPE_NAMES]
     last = [cell.lower() for cell in rest[-1]] if rest else []
-    if len(rest) > 1 and len(rest[-2]) == len(last) == width and all(map(_UNIT.fullmatch, last)):
+    if (
+        len(rest) > 1
+        and len(rest[-2]) == len(last) == width
+        and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in last) > width
+    ):
         units = [cell.strip("()[]") for cell in last]
         rest.pop()
     if rest and len(rest[-1]) >= width and _is_names(rest[-1]):

@@ -29,6 +29,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DEFLATE, _SHUFFLE = 1, 2
 _LARGE_CHUNK_BYTES = 1 << 20
 _PIECE_BYTES = 1 << 22
+_MANY_DATASETS = 32
 _SLICED_READ = 1 << 22
 
 
@@ -166,6 +167,9 @@ def _reader(
     as_stored = node.id.get_type() == h5py.h5t.py_create(node.dtype)
     start = node.id.get_offset() if node.id.get_storage_size() else None
     chunks = node.chunks
+    # Unpacked copies of thousands of short segments would add up, in memory or in open files.
+    if filters and node.nbytes <= _PIECE_BYTES and len(node.parent) > _MANY_DATASETS:
+        return sliced, _values_in_whole_chunks(file, node) if length else node.size
     if chunks and chunks[1:] == node.shape[1:] and chunks[0] >= node.shape[0] and as_stored:
         chunk = node.id.get_chunk_info(0) if node.id.get_num_chunks() else None
         if chunk and not filters:

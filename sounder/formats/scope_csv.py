@@ -24,6 +24,7 @@ from sounder.text import decode_text, text_encoding
 
 _HEAD_BYTES = 1 << 16
 _PIECE_CHARACTERS = 1 << 22
+_RISING_ROWS = 16
 _NUMBERS = SampleType(np.dtype(float))
 _TIME_NAME = re.compile(r"x|x-axis|t|times?|sec(ond)?s?|time[ _-]?\w*|t_\w+", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"sequence|index|samples?|n", re.IGNORECASE)
@@ -48,18 +49,21 @@ def channels(file: CaptureFile) -> Channels:
     numbers = Unpacked(file.name, partial(_parse, file, header))
     values = PlainReader(numbers, 0, _NUMBERS)
     size = numbers.size // (_NUMBERS.itemsize * header.width)
-    cut = _ends_within_a_row(file, header)
-    size -= cut
     promised = int(finite(header.number("points", "recordlength")) or 0)
+    cut = bool(_open_row(file, header)) if size < promised else _ends_within_a_row(file, header)
+    size -= cut
     if file.usable(promised, size) == promised and cut:
         file.truncated("the file ends in the middle of a row")
     record = Capture(
         reader=values, size=size, stored_dtype=_NUMBERS.dtype, name=file.name, format="CSV"
     )
-    first = int(_has_time_column(header))
-    record = _timed(file, header, record, bool(first))
-    columns = list(range(first, header.width))
-    names = [header.names[at] or str(at - first + 1) for at in columns]
+    time = _time_column(header)
+    record = _timed(file, header, record, time)
+    # pandas puts a column of row numbers, without a name, before the time.
+    columns = [
+        at for at in range(header.width) if at != time and (at or not time or header.names[0])
+    ]
+    names = [header.names[at] or str(number) for number, at in enumerate(columns, 1)]
     if [name.lower() for name in names] in (["i", "q"], ["real", "imag"], ["re", "im"]) or (
         header.number("inputzoom") == 1 and len(names) == 2
     ):
@@ -97,15 +101,21 @@ def _open(
     )
 
 
-def _has_time_column(header: CsvHeader) -> bool:
+def _time_column(header: CsvHeader) -> int | None:
+    """The column of times or sample numbers, by its name or unit, or by its rise."""
     if header.width == 1 or header.text("xdelta") is not None:
-        return False
+        return None
+    for at, name in enumerate(header.names):
+        if _TIME_NAME.fullmatch(name) or header.units[at] in SECONDS_IN:
+            return at
     name = header.names[0]
-    named = _TIME_NAME.fullmatch(name) or _INDEX_NAME.fullmatch(name)
-    return bool(not name or named or header.units[0] in SECONDS_IN or header.text(*_INTERVAL_KEYS))
+    first = [dialect.parse_number(row[0], header.decimal) for row in header.rows]
+    steps = np.diff(np.array(first, float))
+    rises = steps.size >= _RISING_ROWS and (steps > 0).all()
+    return 0 if not name or _INDEX_NAME.fullmatch(name) or rises else None
 
 
-def _timed(file: CaptureFile, header: CsvHeader, record: Capture, has_column: bool) -> Capture:
+def _timed(file: CaptureFile, header: CsvHeader, record: Capture, time: int | None) -> Capture:
     """The record with its rate, from the header or the time column, whichever is the finer."""
     interval, tolerance = header.number(*_INTERVAL_KEYS), 0.0
     origin = finite(header.number("xorg", "xstart"))
@@ -114,13 +124,15 @@ def _timed(file: CaptureFile, header: CsvHeader, record: Capture, has_column: bo
         precision = Precision.of([header.text(*_INTERVAL_KEYS) or ""])
         tolerance = float(precision.step(np.array(interval))) / 2 / interval
     segments = record.segments
-    if has_column:
-        column = channel_reader(record.reader, 0, header.width)
-        base = time_base(file, column, record.size, Precision.of([row[0] for row in header.rows]))
-        name = header.names[0].lower()
-        unit = SECONDS_IN.get(header.units[0] or re.split("[ _]", name)[-1], 1.0)
-        counts = header.units[0] == "sequence" or _INDEX_NAME.fullmatch(name)
-        if counts or (not name and base.interval == 1):
+    if time is not None:
+        column = channel_reader(record.reader, time, header.width)
+        cells = [cell for row in header.rows for cell in row[time : time + 1]]
+        base = time_base(file, column, record.size, Precision.of(cells or ["0"]))
+        name = header.names[time].lower()
+        spelled = header.units[time] or re.split("[ _]", name)[-1]
+        unit = SECONDS_IN.get(spelled, 1.0)
+        counts = spelled == "sequence" or _INDEX_NAME.fullmatch(name)
+        if counts or (spelled not in SECONDS_IN and base.interval == 1):
             unit = interval or np.nan
             origin = None if origin is None else origin + base.origin * unit
             interval = interval and interval * base.interval
@@ -150,13 +162,15 @@ def _timed(file: CaptureFile, header: CsvHeader, record: Capture, has_column: bo
     )
 
 
+def _open_row(file: CaptureFile, header: CsvHeader) -> list[str]:
+    """The cells of a last line that lacks its line end."""
+    tail = file.header(max(file.size - 1024, 0), min(file.size, 1024)).replace(b"\0", b"")
+    return dialect.split_line(re.split(b"[\r\n]", tail)[-1].decode("latin-1"), header.delimiter)
+
+
 def _ends_within_a_row(file: CaptureFile, header: CsvHeader) -> bool:
     """Whether the last line lacks its end, and part of the form that the first rows all have."""
-    encoding = text_encoding(file.head)
-    if encoding != "utf-8-sig":
-        return False
-    tail = file.header(max(file.size - 1024, 0), min(file.size, 1024)).decode("latin-1")
-    cells = dialect.split_line(re.split("[\r\n]", tail)[-1], header.delimiter)
+    cells = _open_row(file, header)
     if not cells:
         return False
     form, *forms = (

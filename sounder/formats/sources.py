@@ -76,15 +76,20 @@ class Unpacked:
     def __init__(self, name: str, pieces: Callable[[], Iterable[Any]]) -> None:
         self._name, self._pieces = name, pieces
         self._token = uuid.uuid4().hex
-        self._spool = _Spool()
+        self._own: _Spool | None = _Spool()
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._name, self._pieces, self._token
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._name, self._pieces, self._token = state
+        self._own = None
+
+    @property
+    def _spool(self) -> "_Spool":
         with _SPOOLS_LOCK:
-            self._spool = _shared_spool(self._token)
+            self._own = self._own or _shared_spool(self._token)
+        return self._own
 
     @property
     def size(self) -> int:

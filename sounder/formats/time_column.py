@@ -56,7 +56,7 @@ class Precision:
 def time_base(file: CaptureFile, column: Reader, size: int, precision: Precision) -> TimeBase:
     """The interval is the longest unbroken span over its steps; adjacent rows are too rough."""
     uneven = file.error(
-        "its first column does not rise in even steps, so it is not the time of each sample. Save "
+        "the column taken for the time of each sample does not rise in even steps. Save "
         "the waveform again, or name the columns in a header row if they are all channels."
     )
     head = column.read(0, min(size, _BLOCK_ROWS))

@@ -45,6 +45,13 @@ def test_segments_are_sorted_by_number(tmp_path, make, codes):
     np.testing.assert_array_equal(capture.reader.read(0, 2640)[::240], codes[0] + np.arange(11))
 
 
+def test_many_short_compressed_segments_are_not_kept_unpacked(tmp_path, make, codes):
+    datasets = {f"A/A Seg{at + 1}Data": codes + at for at in range(40)}
+    capture = load_capture(make.infiniium(tmp_path / "a", datasets, **STORAGE["one gzip chunk"]))
+    assert not any(isinstance(part, PlainReader) for part in capture.reader.parts)
+    np.testing.assert_array_equal(capture.reader.read(39 * 240, 240), codes + 39)
+
+
 def test_one_compressed_chunk_is_inflated_once_in_a_process(tmp_path, make, codes, monkeypatch):
     streams = []
     real = zlib.decompressobj

@@ -24,6 +24,8 @@ DIALECTS = {
     "rigol": ("X,CH1,Start,Increment,\nSequence,Volt,-1.1e-08,2.000000e-10\n", "{n},{v:.2e},"),
     "old rigol": ("X,CH1,CH2,\nSecond,Volt,Volt,\n", "{t:.7e},{v:.5e},0.0,"),
     "own units": ("Time (ns),Rx (mV)\n", "{ns:.1f},{mv:.0f}"),
+    "own names": ("Zeit,Spannung\n", "{t:.6E},{v}"),
+    "pandas": (",CH1,TIME\n", "{n},{v},{t!r}"),
 }
 SAVES = {
     "as written": lambda text: text.encode(),
