@@ -1,19 +1,23 @@
-"""Stationarity times against known truth: ``python -m benchmarks.stationarity [SEEDS]``.
+"""Stationarity times against known truth: ``python -m benchmarks.stationarity``.
 
-The channels are drawn here from their spectra, apart from the package's own generator.
+The fading channels are drawn here from their spectra, apart from the package's own generator.
 """
 
-import sys
+import argparse
 import time
+import tracemalloc
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from analysis.delay.stage import delay_profile
 from analysis.stationarity.stage import stationarity_windows
+from sounder.execution import computing
 from sounder.snapshots import impulse_response
 from sounder.units import from_db
+from synthetic.simulation import simulate
 
 INTERVAL = 4.55e-6
 SPACING = 1 / 900e6
@@ -58,12 +62,12 @@ def analyse(
     profiles: Sequence[Profile], spans: Sequence[int], seed: int, snr_db: float = 30.0
 ) -> xr.Dataset:
     """Analyse a record that takes the `profiles` in turn, one for each span of snapshots."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([2024, seed])
     taps = np.concatenate([profiles[i % len(profiles)].draw(n, rng) for i, n in enumerate(spans)])
     noise = float(from_db(-snr_db))
     taps += np.sqrt(noise) * gaussian(taps.shape, rng)
     h = impulse_response(taps, np.arange(len(taps)) * INTERVAL, np.arange(TAPS) * SPACING, {})
-    return stationarity_windows(h, xr.Dataset({"noise_floor": noise}))
+    return stationarity_windows(h, delay_profile(h))
 
 
 def span_errors(result: xr.Dataset, spans: Sequence[int]) -> np.ndarray:
@@ -113,13 +117,17 @@ SWITCHING = {
     "other delays, 20 dB weaker": ([Profile(), Profile(first=50, gain_db=-20)], SPANS),
     "other delays, fast, SNR 6 dB": ([Profile(n, gain_db=-24) for n in (10, 50)], SPANS),
     "signal and noise alone": ([Profile(), Profile(gain_db=-300)], SPANS),
+    "decay over 4 and 100 taps, 0.05": ([Profile(decay=d, doppler=0.05) for d in (4, 100)], SPANS),
+    "delays moved by 2 taps, 3 taps, 0.02": (pair(0.02, taps=3, shift=2), SPANS),
+    "other delays, 0.1, 8 spans of 512": (pair(0.1), (512,) * 8),
+    "other delays, 0.05, 700 between two of 6000": (pair(0.05), (6000, 700, 6000)),
+    "other delays, 3 taps, 0.005, 4 spans of 2048": (pair(0.005, taps=3), (2048,) * 4),
     "other delays, 0.05, 16 spans of 1000": (pair(0.05), (1000,) * 16),
     "other delays, 0.05, spans of 500 to 900": (pair(0.05), (500, 900, 650)),
 }
 
 
-def main(seeds: int) -> None:
-    started = time.process_time()
+def accuracy(seeds: int) -> None:
     print("| Stationary channel | One window | Least window / record |\n|---|---|---|")
     for name, (profile, count, snr_db) in STATIONARY.items():
         results = (analyse([profile], [count], seed, snr_db) for seed in range(seeds))
@@ -136,8 +144,42 @@ def main(seeds: int) -> None:
             f"| {np.sum(np.abs(window) <= 0.2)} of {seeds} |",
             flush=True,
         )
-    print(f"\n{time.process_time() - started:.0f} s of CPU")
+
+
+def cost() -> None:
+    """Time and memory on lazily generated records, the time against only generating them."""
+    records = {
+        "bus stop": simulate("bus-stop", duration=0.1058, seed=1).impulse_response(),
+        "bus stop, ten times": simulate("bus-stop", duration=1.058, seed=1).impulse_response(),
+        "train, whole pass": simulate("train", duration=4.176, seed=1).impulse_response(
+            bandwidth=2e9, snapshot_interval=4.176 / 720_747, max_delay=2e-6
+        ),
+    }
+    print("| Record | Snapshots x taps | Window | CPU / one reading of h | Peak allocation |")
+    print("|---|---|---|---|---|")
+    for name, h in records.items():
+        with computing(workers=1):
+            started = time.process_time()
+            pdp = delay_profile(h)
+            reading = time.process_time() - started
+            tracemalloc.start()
+            result = stationarity_windows(h, pdp)
+            ratio = (time.process_time() - started) / reading - 1
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        print(
+            f"| {name} | {h.shape[0]} x {h.shape[1]} | {int(result['window_snapshots'])} "
+            f"| {ratio:.1f} | {peak / 1e6:.0f} MB |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--cost", action="store_true", help="measure time and memory instead")
+    arguments = parser.parse_args()
+    if arguments.cost:
+        cost()
+    else:
+        accuracy(arguments.seeds)

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from io import IOBase
+from typing import Any, cast
 
 import h5netcdf
 import xarray as xr
@@ -15,7 +16,8 @@ def write_netcdf(
     groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any], path: PathLike, overwrite: bool
 ) -> None:
     """Write a netCDF group for each group. ``h`` goes block by block, so any size will do."""
-    with new_seekable_file(path, overwrite) as file:
+    with new_seekable_file(path, overwrite) as opened:
+        file = cast(IOBase, opened)
         xr.Dataset(attrs=_attributes(attrs)).to_netcdf(file, engine="h5netcdf")
         for group, data in groups.items():
             small = _storable(data.drop_vars("h") if group == "cir" else data)

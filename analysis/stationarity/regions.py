@@ -21,17 +21,26 @@ _PEAKEDNESS = 3.0
 _PARTS = 8
 """Neighbouring eighths of a region show how much its means scatter."""
 
-_MARGIN = 4.0
+_MARGIN = 6.0
 """Most that two means may differ by chance, in multiples of their expected difference."""
 
 _MOST_CHANCE = 0.5
 """The collinearity that single-look Rayleigh fading costs."""
 
-_STEP_SIGMAS = 5.0
+_STEP_SIGMAS = 4.3
 """Standard deviations by which a step must stand out from the others."""
 
-_LASTING = 8
-"""Blocks to either side over which a jump must still show."""
+_PROOF = (2.0, 2)
+"""A jump passes the tolerance by this many usual steps, and shows over this many blocks."""
+
+_PROOF_IN_FADES = (4.0, 8)
+"""The same where fades are slow or deep: their edges stand out too, but do not last."""
+
+_DEEP_FADE = 0.4
+"""Share of the region's mean norm below which a frame is in a deep fade."""
+
+_FEW_LOOKS = 0.16
+"""Relative spread of the steps above which a frame holds few looks, as in slow fading."""
 
 _BLOCKS_TO_COMPARE = 6
 _LEAST_SPREAD = 0.1
@@ -41,10 +50,13 @@ _QUARTILE_SIGMAS = 0.6745
 class Regions:
     """The folded LSFs (frame, bin) of an unbroken run, ready to be averaged over any span."""
 
-    def __init__(self, folded: np.ndarray, reliabilities: np.ndarray, threshold: float) -> None:
+    def __init__(
+        self, folded: np.ndarray, norms: np.ndarray, reliabilities: np.ndarray, threshold: float
+    ) -> None:
         self._frames = folded
         self._sums = np.zeros((len(folded) + 1, folded.shape[1]), np.float32)
         np.cumsum(folded, axis=0, out=self._sums[1:])
+        self._norms = norms
         self._reliabilities = reliabilities
         self._tolerance = 1 - threshold
         sizes = (1 << n for n in range((len(folded) // _BLOCKS_TO_COMPARE).bit_length()))
@@ -60,7 +72,7 @@ class Regions:
                 cut = self._best_cut(start, stop)
                 pending += [(cut, stop), (start, cut)]
                 continue
-            while found and self._stationary(found[-1][0], stop):
+            while found and self._alike(found[-1][0], start, stop):
                 start = found.pop()[0]
             found.append((start, stop))
         return self._without_straddlers(found)
@@ -70,12 +82,17 @@ class Regions:
         return signed(self._sums[stop] - self._sums[start]) / (stop - start)
 
     def _stationary(self, start: int, stop: int) -> bool:
-        if stop - start >= _PARTS:
-            # A frame at either end may straddle the change that ends the region.
-            start, stop = start + 1, stop - 1
+        inner = _without_ends(start, stop)
         return stop - start == 1 or not (
-            self._intermittent(start, stop) or self._drifts(start, stop) or self._jumps(start, stop)
+            self._intermittent(*inner) or self._drifts(*inner) or self._jumps(*inner)
         )
+
+    def _alike(self, start: int, cut: int, stop: int) -> bool:
+        """Whether two regions are one. Their whole means overrule a step between them."""
+        inner = _without_ends(start, stop)
+        if self._intermittent(*inner) or self._drifts(*inner):
+            return False
+        return not (self._differ(start, np.array([cut]), stop) and self._jumps(*inner))
 
     def _intermittent(self, start: int, stop: int) -> bool:
         """Whether paths pass through cells that are otherwise empty."""
@@ -85,24 +102,27 @@ class Regions:
         return bool(excess.sum() > self._tolerance * squares.sum())
 
     def _drifts(self, start: int, stop: int) -> bool:
+        """Whether the region has parts of some length that differ."""
+        count = stop - start
+        side = max(count // (2 * _PARTS), min(count // 2, 2))
+        return self._differ(start, _spread_over(start + side, stop - side), stop)
+
+    def _differ(self, start: int, cuts: np.ndarray, stop: int) -> bool:
         """Whether the means on the two sides of some cut fall below the threshold beyond doubt."""
         count = stop - start
         if count < 2 * _PARTS:
             variance = float(1 - self._reliabilities[start:stop].mean())
         else:
             size = count // _PARTS
-            cuts = _spread_over(start + size, stop - size)
-            variance = size * float(
-                np.median(_mismatch(*self._sides(cuts - size, cuts, cuts + size)))
-            )
-        side = max(count // (2 * _PARTS), min(count // 2, 2))
-        cuts = _spread_over(start + side, stop - side)
+            at = _spread_over(start + size, stop - size)
+            variance = size * float(np.median(_mismatch(*self._sides(at - size, at, at + size))))
         expected = variance * (1 / (cuts - start) + 1 / (stop - cuts)) / 2
         allowed = self._tolerance + np.minimum(_MARGIN * expected, _MOST_CHANCE)
         return bool(np.any(_mismatch(*self._sides(start, cuts, stop)) > allowed))
 
     def _jumps(self, start: int, stop: int) -> bool:
         """Whether, for some size of block, one step from block to block is unlike the rest."""
+        faded = _DEEP_FADE * self._norms[start:stop].mean()
         spread = _LEAST_SPREAD
         for size, (cuts, distance, mismatch) in self._steps.items():
             if stop - start < _BLOCKS_TO_COMPARE * size:
@@ -111,16 +131,18 @@ class Regions:
             # The cube root of a sum of squares is nearly normal. Jumps leave the low half alone.
             root = np.cbrt(distance[inside])
             quartile, median = np.quantile(root, (0.25, 0.5))
-            if median > 0:
+            if median > 0 and (size == 1 or spread > _FEW_LOOKS):
                 spread = max(spread, (1 - quartile / median) / _QUARTILE_SIGMAS)
-            allowed = self._tolerance + _MARGIN * np.median(mismatch[inside])
-            outlying = (root > median * (1 + _STEP_SIGMAS * spread)) & (mismatch[inside] > allowed)
-            # A deep fade stands out too, but does not last.
-            at = cuts[inside][outlying]
-            reach = _LASTING * size
-            sides = self._sides(np.maximum(at - reach, start), at, np.minimum(at + reach, stop))
-            if np.any(_mismatch(*sides) > allowed):
-                return True
+            usual = np.median(mismatch[inside])
+            outlying = root > median * (1 + _STEP_SIGMAS * spread)
+            for cut, step in zip(cuts[inside][outlying], mismatch[inside][outlying], strict=True):
+                weakest = self._norms[cut - size : cut + size].min()
+                doubtful = spread > _FEW_LOOKS or weakest < faded
+                margin, blocks = _PROOF_IN_FADES if doubtful else _PROOF
+                reach = blocks * size
+                wider = self._sides(max(cut - reach, start), cut, min(cut + reach, stop))
+                if min(step, float(_mismatch(*wider))) > self._tolerance + margin * usual:
+                    return True
         return False
 
     def _steps_of(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -154,10 +176,15 @@ class Regions:
         return list(pairwise(edges))
 
     def _sides(
-        self, start: int | np.ndarray, cuts: np.ndarray, stop: int | np.ndarray
+        self, start: int | np.ndarray, cuts: int | np.ndarray, stop: int | np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         at_cuts = self._sums[cuts]
         return at_cuts - self._sums[start], self._sums[stop] - at_cuts
+
+
+def _without_ends(start: int, stop: int) -> Span:
+    """A frame at either end of a region may straddle the change that ends it."""
+    return (start + 1, stop - 1) if stop - start >= _PARTS else (start, stop)
 
 
 def _spread_over(first: int, last: int) -> np.ndarray:

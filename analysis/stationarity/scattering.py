@@ -114,8 +114,8 @@ class ScatteringEstimator:
         squares = np.einsum("tkf,tkf->tf", parts, parts)
         return (squares[:, 0::2] + squares[:, 1::2]) / parts.shape[1]
 
-    def folded(self, frame: np.ndarray) -> np.ndarray:
-        """A frame's LSF as 2 * BINS sums, scaled so that `signed` of them has unit length."""
+    def folded(self, frame: np.ndarray) -> tuple[np.ndarray, float]:
+        """A frame's LSF as 2 * BINS sums, divided by its norm; and that norm."""
         power = power_sum(frame) / len(frame)
         bins = np.zeros(2 * BINS)
         # Stands for all that is under the noise, so that two empty frames are alike and a path
@@ -129,12 +129,14 @@ class ScatteringEstimator:
             place = (_TAP_STRIDE * part[:, None] + self._doppler_bins) % BINS
             place += BINS * self.signs[part].astype(int)
             bins += np.bincount(place.ravel(), lsf.ravel(), bins.size)
-        return (bins / np.linalg.norm(signed(bins))).astype(np.float32)
+        norm = float(np.linalg.norm(signed(bins)))
+        return (bins / norm).astype(np.float32), norm if power.any() else 0.0
 
-    def __call__(self, block: np.ndarray, _: Span) -> np.ndarray:
+    def __call__(self, block: np.ndarray, _: Span) -> tuple[np.ndarray, np.ndarray]:
         """`folded` for each frame of a block of whole frames."""
         frames = block.reshape(-1, self.time_tapers.shape[1], block.shape[1])
-        return np.stack([self.folded(frame) for frame in frames])
+        folded, norms = zip(*map(self.folded, frames), strict=True)
+        return np.stack(folded), np.array(norms)
 
     @property
     def _doppler_bins(self) -> np.ndarray:

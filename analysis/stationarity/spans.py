@@ -9,7 +9,7 @@ from analysis.stationarity.scattering import signed
 
 
 def stationary_spans(
-    folded: np.ndarray, length: float, reach: int, options: StationarityOptions
+    folded: np.ndarray, norms: np.ndarray, length: float, reach: int, options: StationarityOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stationary span around each frame, and the corrected collinearity.
 
@@ -18,8 +18,8 @@ def stationary_spans(
 
     Parameters
     ----------
-    folded
-        The folded LSFs (frame, bin) of consecutive frames.
+    folded, norms
+        The folded LSFs (frame, bin) of consecutive frames, and the norms they were divided by.
     length
         The run's length in frames, with the part of one that is left at its end.
     reach
@@ -32,7 +32,7 @@ def stationary_spans(
     """
     vectors = signed(folded)
     single = reliability(vectors, options.time_tapers)
-    regions = Regions(folded, single, options.threshold)
+    regions = Regions(folded, norms, single, options.threshold)
     spans, overall = np.empty(len(folded)), single.copy()
     for start, stop in regions.find():
         count, mean = stop - start, regions.mean(start, stop)
@@ -47,7 +47,6 @@ def stationary_spans(
         # The end of the record is no change in the channel: take that side to match the other.
         if before == start:
             before = max(before, after)
-        if stop + after == len(folded):
-            after = max(after + length % 1, before)
-        spans[start:stop] = min(before + count + after, length)
+        beyond = max(after + length % 1, before) if stop + after == len(folded) else after
+        spans[start:stop] = min(before + count + beyond, length)
     return spans, banded(vectors, overall, reach)

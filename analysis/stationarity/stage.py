@@ -63,7 +63,8 @@ def stationarity_windows(
     longest = max(stop - start for start, stop in stretches)
     noise_floor = float(pdp["noise_floor"])
     length = _fixed_length(options.window, interval, longest) if options.window else None
-    frame, frames = None, {}
+    frame = None
+    frames: dict[str, Any] = {}
     if options.collinearity:
         frame = _frame_length(options.frame_snapshots, longest)
         frames, bounds = _compare_frames(h, stretches, frame, noise_floor, options)
@@ -117,10 +118,11 @@ def _compare_frames(
     counts = lengths // frame
     starts = np.concatenate([np.arange(a, b - frame + 1, frame) for a, b in stretches])
     estimator = ScatteringEstimator.of(h, noise_floor, frame, options)
-    runs = np.split(_folded_frames(h, stretches, frame, estimator), np.cumsum(counts)[:-1])
+    folded, norms = _folded_frames(h, stretches, frame, estimator)
+    runs = map(slice, np.cumsum(counts) - counts, np.cumsum(counts))
     reach = min(int(counts.max()) - 1, _LONGEST_LAG)
     results = [
-        stationary_spans(run, length / frame, reach, options)
+        stationary_spans(folded[run], norms[run], length / frame, reach, options)
         for run, length in zip(runs, lengths, strict=True)
     ]
     snapshots = np.round(frame * np.concatenate([spans for spans, _ in results]))
@@ -139,11 +141,12 @@ def _compare_frames(
 
 def _folded_frames(
     h: xr.DataArray, stretches: list[Span], frame: int, estimator: ScatteringEstimator
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     step = max(as_snapshots(h).block_size // frame, 1) * frame
     blocks = [
         (start, start + min(step, (stop - start) // frame * frame))
         for first, stop in stretches
         for start in range(first, stop - frame + 1, step)
     ]
-    return np.concatenate(map_spans(estimator, h, blocks, "Stationarity"))
+    folded, norms = zip(*map_spans(estimator, h, blocks, "Stationarity"), strict=True)
+    return np.concatenate(folded), np.concatenate(norms)

@@ -129,7 +129,7 @@ def _window(
     mean_delay = delay_spread = k_factor = np.nan
     if significant.any():
         first, excess = excess_delays(delay, significant, period)
-        mean, delay_spread = mean_and_spread(power[significant], excess)
+        mean, delay_spread = map(float, mean_and_spread(power[significant], excess))
         mean_delay = first + mean
         if period and mean_delay >= delay[0] + period:
             mean_delay -= period

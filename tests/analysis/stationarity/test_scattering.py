@@ -66,11 +66,11 @@ def test_folding_keeps_the_collinearity(seed, shift):
     ]
     lsf = estimator(100)
     exact = cosine(*(lsf.scattering_function(frame, np.arange(100)) for frame in frames))
-    folded = np.dot(*(signed(lsf.folded(frame)) for frame in frames))
+    folded = np.dot(*(signed(lsf.folded(frame)[0]) for frame in frames))
     assert folded == pytest.approx(exact, abs=0.15 * (1 - exact**2))
 
 
 def test_nine_looks_give_nine_tenths_and_the_correction_undoes_it():
-    vectors = signed(estimator(100)(noise((40 * 128, 100)), (0, 0)))
+    vectors = signed(estimator(100)(noise((40 * 128, 100)), (0, 0))[0])
     assert at_lag(vectors, 5).mean() == pytest.approx(0.9, abs=0.015)
     assert np.nanmean(banded(vectors, reliability(vectors, 3), 10)) > 0.99

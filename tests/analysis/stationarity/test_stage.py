@@ -84,6 +84,20 @@ def test_switches_in_doppler_alone_give_their_spans():
     assert_spans(analyse(np.concatenate(parts)), SPANS)
 
 
+def test_a_switch_that_only_reweighs_the_taps_is_found():
+    rng = np.random.default_rng(0)
+    parts = [rayleigh(n, 0.1, rng) for n in SPANS]
+    parts[1][:, 10:22] = parts[1][:, 10:22][:, ::-1]
+    assert_spans(analyse(np.concatenate(parts)), SPANS)
+
+
+@pytest.mark.parametrize("spans", [(512,) * 8, (4000, 640, 4000)])
+def test_spans_of_a_few_frames_are_found(spans):
+    rng = np.random.default_rng(0)
+    parts = [rayleigh(n, 0.1, rng, 10 + 30 * (i % 2)) for i, n in enumerate(spans)]
+    assert_spans(analyse(np.concatenate(parts)), spans)
+
+
 def test_steady_paths_that_keep_trading_power_are_not_taken_for_fading():
     taps = np.zeros((12000, TAPS))
     taps[:, 20] = np.where(np.arange(12000) // 1000 % 2, 1, 0.5)
