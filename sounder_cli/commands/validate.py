@@ -21,12 +21,21 @@ def command(
         typer.Argument(
             metavar="MODEL",
             help="A MODEL.toml, or a name: bus-stop-van, bus-stop-car, train, beam, two-ray, "
-            "fading or paths.",
+            "fading, path-loss or paths.",
         ),
     ],
     plot: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Draw the overlays in a .png, .pdf or .svg file."),
+    ] = None,
+    quantities: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--quantity",
+            metavar="NAME",
+            help="Compare only this; repeat for more: rms_delay_spread, rms_doppler_spread, pdp, "
+            "doppler_spectrum or fading.",
+        ),
     ] = None,
     significance: Annotated[
         float | None,
@@ -54,14 +63,19 @@ def command(
 ) -> None:
     """Test whether a model describes a recording; exit 1 if it does not."""
     given = shared.given(
-        significance=significance, seeds=seeds, seed=seed, window=window, range_db=range_db
+        quantities=quantities or None,
+        significance=significance,
+        seeds=seeds,
+        seed=seed,
+        window=window,
+        range_db=range_db,
     )
 
     def job() -> Summary:
         from synthetic.validation.options import ValidationOptions
         from synthetic.validation.workflow import validate
 
-        options = ValidationOptions(**given)
+        options = ValidationOptions.parse(given, "the options")
         return validate(run, model, options=options, plot=plot, overwrite=overwrite)
 
     summary = run_job(job, _describe, as_json=as_json, workers=workers, scheduler=scheduler)

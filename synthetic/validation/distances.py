@@ -62,7 +62,8 @@ def compare_shapes(curves: np.ndarray, axis: np.ndarray, floor_db: float, slack:
         curves - maximum_filter1d(median, 2 * slack + 1),
         median - maximum_filter1d(curves, 2 * slack + 1),
     )
-    return Comparison(axis, curves, gaps.max(axis=1), _SHAPE_DB, axis[gaps[0].argmax()])
+    widest = gaps[0].argmax() if gaps[0].max() > 0 else curves[0].argmax()
+    return Comparison(axis, curves, gaps.max(axis=1), _SHAPE_DB, axis[widest])
 
 
 def compare_records(recording: Recording, seeds: Sequence[Curves]) -> dict[str, Comparison]:

@@ -1,12 +1,14 @@
 """How a model is validated."""
 
 import math
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from analysis.stationarity.options import StationarityOptions
 from sounder.settings import Settings
+
+Quantity = Literal["rms_delay_spread", "rms_doppler_spread", "pdp", "doppler_spectrum", "fading"]
 
 _ROUNDING = 1e-9
 
@@ -14,6 +16,8 @@ _ROUNDING = 1e-9
 class ValidationOptions(Settings):
     """The strictness of the test, and the analysis that recording and model both go through."""
 
+    quantities: tuple[Quantity, ...] | None = Field(default=None, min_length=1)
+    """Compare only these, for a model that makes no claim about the rest."""
     significance: float = Field(default=0.02, ge=1e-4, le=0.5)
     """The chance of rejecting the true model, over all quantities together."""
     seeds: int | None = Field(default=None, ge=1)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from sounder.execution import map_tasks
 from sounder.noise import Floor, noise_floor
 from sounder.snapshots import Snapshots, as_snapshots, power_sum
 from synthetic.validation.gauge import Curves, Gauge, Window
-from synthetic.validation.options import ValidationOptions
+from synthetic.validation.options import Quantity, ValidationOptions
 
 _USUAL_WINDOW = 1024
 _WINDOWS_WANTED = 4
@@ -63,6 +63,10 @@ def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
     spans = _choose_windows(h, options.window)
     length = spans[0][1] - spans[0][0]
     skipped = _unsupported(h, length, len(spans))
+    resolves_doppler = "doppler_spectrum" not in skipped
+    if options.quantities:
+        unwanted = (name for name in get_args(Quantity) if name not in options.quantities)
+        skipped |= dict.fromkeys(unwanted, "it was not asked for")
     delay, period = h["delay"].values, h.attrs.get("delay_period")
     spacing = float(np.diff(delay).mean()) if len(delay) > 1 else 1 / h.attrs.get("bandwidth", 1)
     gauge = Gauge(
@@ -71,7 +75,7 @@ def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
         resolution=1 / h.attrs.get("bandwidth", 1 / spacing),
         taper=h.attrs.get("taper", "unknown").replace("unknown", "none"),
         wraps=is_circular(delay, period),
-        interval=None if "doppler_spectrum" in skipped else snapshot_interval(h),
+        interval=snapshot_interval(h) if resolves_doppler else None,
         spur_level_db=h.attrs.get("spur_level_db", -np.inf),
         centred=bool(h.attrs.get("clocks")),
         range_db=options.range_db,

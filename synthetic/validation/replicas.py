@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial.legendre import leggauss
 
 from analysis.blocks import Span
 from analysis.models.model_file import Model
@@ -14,7 +15,6 @@ from sounder.snapshots import as_snapshots, power_sum
 from sounder.tapers import delay_response
 from sounder.units import from_db
 from synthetic.clocks import Clocks
-from synthetic.impairments import Impairments
 from synthetic.noise import stream_generator
 from synthetic.replica import simulate_like
 from synthetic.responses import Responses
@@ -44,22 +44,28 @@ class Replica(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Integrating(Clocks):
-    """The clocks of a sounder whose snapshot is the channel's mean over `aperture` seconds."""
+class _Rays(Clocks):
+    """The rays as a sounder sees them at some times, worked out once for all who ask."""
 
-    aperture: float
+    time: np.ndarray
+    gain: np.ndarray
+    delay: np.ndarray
+
+    @classmethod
+    def of(cls, clocks: Clocks, time: np.ndarray, aperture: float) -> Self:
+        """Each snapshot is the channel's mean over `aperture` seconds, so fast paths read low."""
+        turns = clocks.channel.max_doppler * aperture
+        nodes, weights = leggauss(1 if turns < _STILL else 2 + int(np.ceil(2 * turns)))
+        instants = (time[:, None] + nodes * aperture / 2).ravel()
+        gain, delay = (
+            np.einsum("tnr,n->tr", values.reshape(len(time), len(nodes), -1), weights / 2)
+            for values in clocks.rays(instants)
+        )
+        return cls(clocks.channel, clocks.impairments, clocks.seed, 0.0, time, gain, delay)
 
     def rays(self, time: np.ndarray, frequency: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        turns = self.channel.max_doppler * self.aperture
-        if turns < _STILL:
-            return super().rays(time, frequency)
-        nodes, weights = np.polynomial.legendre.leggauss(2 + int(np.ceil(2 * turns)))
-        instants = (time + nodes[:, None] * self.aperture / 2).ravel()
-        gain, delay = (
-            np.tensordot(weights / 2, values.reshape(len(nodes), len(time), -1), 1)
-            for values in super().rays(instants, frequency)
-        )
-        return gain, delay
+        rows = np.searchsorted(self.time, time)
+        return self.gain[rows], self.delay[rows] + self.start_delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +84,7 @@ class Replicator:
         seed, leeway_db = draw
         whole = as_snapshots(simulate_like(self.h, self.model, seed=seed, noise_power=1.0))
         assert isinstance(whole, Responses)
-        clocks = _Integrating(whole.clocks.channel, Impairments(), seed, 0.0, self.aperture)
-        record = _Record(replace(whole, clocks=clocks), replace(self.gauge, leeway_db=leeway_db))
+        record = _Record(whole, replace(self.gauge, leeway_db=leeway_db), self.aperture)
         arrivals = np.array([each.arrival for each in self.conditions])
         arrivals[np.isnan(arrivals)] = np.nanmedian(arrivals)
         aside = stream_generator(seed, "alignment").uniform(-_ALIGNMENT_CELLS, _ALIGNMENT_CELLS)
@@ -104,35 +109,34 @@ class _Record:
 
     whole: Responses
     gauge: Gauge
+    aperture: float
 
     def place(self, span: Span, arrival: float) -> tuple[float, float]:
         """The start delay in s that makes a window arrive at that tap, and its peak power."""
         whole, gauge = self.whole, self.gauge
         time = whole.time[np.unique(np.linspace(span[0], span[1] - 1, _PROBES).astype(int))]
-        earliest = np.median(whole.clocks.rays(time)[1].min(axis=1))
-        delay = whole.axis.first + arrival * gauge.spacing - earliest
+        rays = _Rays.of(whole.clocks, time, self.aperture)
+        probe = replace(whole, time=time)
+        delay = whole.axis.first + arrival * gauge.spacing - np.median(rays.delay.min(axis=1))
         # The first ray need not be the first strong peak, and unresolved rays shift that peak.
         for _ in range(_ALIGNMENT_STEPS):
-            probe = replace(self._responses(delay, 0.0), time=time)
-            power, read = self._simulate(probe, (0, len(time)), 0.0)[:2]
+            power, read = self._simulate(probe, (0, len(time)), rays, delay, 0.0)[:2]
             delay += np.nan_to_num(arrival - gauge.arrival(power, 0.0, read)) * gauge.spacing
         return delay, float(gauge.smooth(power).max())
 
     def measure(self, span: Span, delay: float, noise: Floor) -> tuple[Window, bool]:
         """A window, and whether a ray misses its taps."""
-        power, read, cropped = self._simulate(self._responses(delay, noise.mean), span, noise.mean)
+        rays = _Rays.of(self.whole.clocks, self.whole.time[slice(*span)], self.aperture)
+        power, read, cropped = self._simulate(self.whole, span, rays, delay, noise.mean)
         return self.gauge.window(power, noise, read), cropped
 
-    def _responses(self, delay: float, noise: float) -> Responses:
-        clocks = replace(self.whole.clocks, start_delay=delay)
-        shaping = self.whole.noise_filter * np.float32(np.sqrt(noise))
-        return replace(self.whole, clocks=clocks, noise_filter=shaping)
-
     def _simulate(
-        self, responses: Responses, span: Span, noise: float
+        self, unit: Responses, span: Span, rays: _Rays, delay: float, noise: float
     ) -> tuple[np.ndarray, Read, bool]:
         """Mean power of every tap, a reader of h, and whether a ray misses the taps."""
-        taps, cropped = self._near_rays(responses, responses.time[slice(*span)])
+        shaping = unit.noise_filter * np.float32(np.sqrt(noise))
+        responses = replace(unit, clocks=replace(rays, start_delay=delay), noise_filter=shaping)
+        taps, cropped = self._near(rays.delay + delay)
         block = responses.read(*span, taps)
         power = np.full(self.gauge.taps, noise)
         power[taps] = power_sum(block) / len(block)
@@ -144,10 +148,10 @@ class _Record:
 
         return power, read, cropped
 
-    def _near_rays(self, responses: Responses, time: np.ndarray) -> tuple[np.ndarray, bool]:
-        axis = responses.axis
-        some = time[np.linspace(0, len(time) - 1, _PROBES).astype(int)]
-        position = (responses.clocks.rays(some)[1] - axis.first) / axis.spacing
+    def _near(self, delay: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The taps within reach of the rays at `delay` (time, ray), and whether one has none."""
+        axis = self.whole.axis
+        position = (delay - axis.first) / axis.spacing
         travel = int(np.ptp(position, axis=0).max()) + 1
         taps = position.min(axis=0)[:, None] + np.arange(-self._reach, self._reach + travel + 1)
         if axis.period:

@@ -72,8 +72,11 @@ def compare_with_model(
     simulated, notes = _as_measured(model, h, setup or Setup())
     recording = measure_recording(h, options)
     if len(recording.skipped) == len(_QUANTITIES):
-        reasons = "; ".join(dict.fromkeys(recording.skipped.values()))
-        raise InsufficientDataError(f"No quantity can be compared: {reasons}. Record more.")
+        asked = options.quantities or _QUANTITIES
+        reasons = "; ".join(f"{name}: {recording.skipped[name]}" for name in asked)
+        raise InsufficientDataError(
+            f"The run supports no comparison ({reasons}). Choose other quantities or another run."
+        )
     replicator = Replicator(h, simulated, recording.gauge, recording.conditions, aperture)
     first, count = (options.seed + 1) * _SEED_STRIDE, options.records
     leeways = _LEEWAY_DB * ((2 * np.arange(count) + 1) / count - 1)

@@ -38,7 +38,7 @@ def validate(
     model
         A published model's name such as ``"bus-stop-van"``, the path of a MODEL.toml, or a model.
     options
-        Significance, seeds, window and range.
+        Quantities, significance, seeds, window and range.
     plot
         A .png, .pdf or .svg file for the overlays.
     overwrite
