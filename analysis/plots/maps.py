@@ -88,11 +88,17 @@ def plot_time_delay(
         Show only the delays that pass some window's threshold, or hold a track.
     """
     power = stationarity["local_pdp"].values
-    significant = (power > stationarity["delay_threshold"].values[:, None]).any(axis=0) & zoom
+    significant = occupied_taps(stationarity) & zoom
     rows = _delays(stationarity, significant, power.max(axis=0).argmax(), paths if zoom else None)
     step = float(stationarity["window"])
     shown = _reduced(axis, stationarity["time"].values, step, rows, power)
     _draw(axis, shown, "Local delay profiles", "delay", paths)
+
+
+def occupied_taps(stationarity: xr.Dataset) -> np.ndarray:
+    """Whether each tap passes the threshold in some window."""
+    power = stationarity["local_pdp"].values
+    return np.any(power > stationarity["delay_threshold"].values[:, None], axis=0)
 
 
 def plot_time_doppler(

@@ -34,7 +34,7 @@ def plot_delay_profile(axis: Axes, pdp: xr.Dataset, *, zoom: bool = True) -> Non
     """
     power, period = pdp["power"].values, pdp.attrs.get("delay_period")
     significant = pdp["significant"].values & zoom
-    taps = Zoom.on_delay(pdp["delay"].values, significant, power.argmax(), period)
+    taps = Zoom.on_delay(pdp["delay"].values, significant, int(power.argmax()), period)
     scale, unit = scaled(taps.limits, "s")
     low, high = _levels(power[taps.index], float(pdp["noise_floor"]))
     level = np.maximum(to_db(power[taps.index]), low - 1)
@@ -83,7 +83,7 @@ def plot_doppler_spectra(
         raise SounderError(f"There is no tap {tap}. Choose from 0 to {doppler.sizes['tap'] - 1}.")
     power, time = doppler["spectrum"].values[:, tap], doppler["time"].values
     passed = power > doppler["threshold"].values[:, tap, None]
-    bins = Zoom.on_doppler(doppler["frequency"].values, passed.any(axis=0) & zoom)
+    bins = Zoom.on_doppler(doppler["frequency"].values, np.any(passed, axis=0) & zoom)
     scale, unit = scaled(bins.limits, "Hz")
     low, high = _levels(power, float(np.median(doppler["noise_floor"].values[:, tap])))
     size = pool_size(len(time), MOST_CURVES)

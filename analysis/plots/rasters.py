@@ -18,8 +18,8 @@ _ROOM_FOR_MAP = 0.85
 
 def pixels(axis: Axes) -> tuple[int, int]:
     """Columns and rows that get a pixel each at the figure's resolution."""
-    width, height = np.maximum(axis.bbox.size * _ROOM_FOR_MAP, 1)
-    return int(width), int(height)
+    width, height = (max(int(side * _ROOM_FOR_MAP), 1) for side in axis.bbox.size)
+    return width, height
 
 
 def pool_size(count: int, most: int) -> int:

@@ -10,15 +10,19 @@ from analysis.stationarity.scattering import is_circular
 
 _MARGIN = 0.08
 _LEAST_MARGIN = 12
+_MOST_OF_AXIS = 0.6
 
 _LONE_STEP = 1e-9
 """The height given to the only tap of a narrowband record."""
 
 
 def _around(significant: np.ndarray) -> slice:
-    """From the first significant point to the last, with a margin; everything if there is none."""
+    """From the first significant point to the last, with a margin; everything if there is none.
+
+    A signal that fills most of the axis leaves no floor to tell it from, so all is shown then too.
+    """
     points = np.flatnonzero(significant)
-    if not points.size:
+    if not points.size or np.ptp(points) > _MOST_OF_AXIS * len(significant):
         return slice(0, len(significant))
     margin = max(round(_MARGIN * (points[-1] - points[0])), _LEAST_MARGIN)
     return slice(max(points[0] - margin, 0), min(points[-1] + margin + 1, len(significant)))

@@ -6,7 +6,7 @@ from base64 import b64encode
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,8 +16,8 @@ _DPI = 96
 """A browser's, so that a cell of a map is at least one pixel of the page."""
 
 _WIDTH, _WIDE, _HEIGHT = 560, 1140, 350
-_LEFT, _RIGHT, _BOTTOM, _TOP, _TITLE_LINE = 68, 16, 48, 28, 16
-_COLOUR_BAR_LABELS = 44
+_LEFT, _RIGHT, _BOTTOM, _TOP, _TITLE_LINE = 78, 14, 48, 28, 16
+_COLOUR_BAR_LABELS = 48
 
 _PNG_DPI = 144
 
@@ -54,9 +54,7 @@ class Picture(NamedTuple):
 
 def picture(panel: Panel, most_bytes: int) -> Picture:
     """Draw a panel as SVG, or as PNG if it has too many marks for that many bytes."""
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    with _MATPLOTLIB, matplotlib.rc_context():
-        dict.update(matplotlib.rcParams, defaults | _STYLE)
+    with _MATPLOTLIB, matplotlib.style.context(["default", _STYLE]):
         figure, axis = _drawn(panel)
         kind, image = "svg+xml", _saved(figure, "svg", _DPI, {"Date": None, "Creator": None})
         if len(image) > most_bytes:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from analysis.reporting.numbers import counted, decibels, estimate, quantity
+from analysis.reporting.estimates import estimate
+from sounder.wording import counted, decibels, quantity
 
 Summary = Mapping[str, Any]
 Row = tuple[str, ...]

@@ -10,18 +10,26 @@ import xarray as xr
 
 from analysis.delay.stage import delay_profile
 from analysis.plots.fits import fit_plots
-from analysis.plots.maps import plot_impulse_response, plot_time_delay, plot_time_doppler
+from analysis.plots.maps import (
+    occupied_taps,
+    plot_impulse_response,
+    plot_time_delay,
+    plot_time_doppler,
+)
 from analysis.plots.multipath import plot_paths, plot_tracks
 from analysis.plots.profiles import MOST_CURVES, plot_delay_profile, plot_doppler_spectra
 from analysis.plots.validation import compared_quantities, plot_overlay
 from analysis.plots.windows import plot_collinearity, plot_window_statistic
 from analysis.reporting.drawing import Panel
-from analysis.reporting.numbers import counted, quantity
+from sounder.wording import counted, quantity
 
 Groups = Mapping[str, xr.Dataset]
 
 _FEW_WINDOWS = 4
 """Fewer windows than this show no course over time."""
+
+_COARSE_WINDOWS = 32
+"""With fewer than this, the tracks are better seen on the impulse response."""
 
 _PLACED_FITS = ("fits/decay", "fits/doppler")
 _TRACKS = " Dots follow the tracks."
@@ -57,22 +65,26 @@ def _paths(groups: Groups) -> xr.Dataset | None:
     return groups["paths"] if "paths" in groups and groups["paths"].sizes["path"] else None
 
 
-def _many_windows(groups: Groups) -> bool:
-    return "stationarity" in groups and groups["stationarity"].sizes["wss"] >= _FEW_WINDOWS
+def _window_count(groups: Groups) -> int:
+    return groups["stationarity"].sizes["wss"] if "stationarity" in groups else 0
 
 
 def _delay(groups: Groups) -> Iterator[Panel]:
     h, pdp = groups["cir"]["h"], groups.get("pdp")
     if pdp is None and h.sizes["delay"] > 1:
         pdp = delay_profile(h, power=groups["cir"]["mean_power"].values)
-    paths = None if _many_windows(groups) else _paths(groups)
+    paths = _paths(groups) if _window_count(groups) < _COARSE_WINDOWS else None
     caption = (
         f"|h(t, τ)| over {counted(h.sizes['time'], 'snapshot')}, at the delays around the signal. "
         "Each pixel shows its strongest value, so noise reads a few dB high."
     )
     if "segment" in h.coords and not h.attrs.get("time_known", True):
         caption += " The time between segments is not known; they follow each other as in the file."
-    draw = partial(plot_impulse_response, h=h, pdp=pdp, paths=paths)
+    extent = pdp
+    if pdp is not None and "stationarity" in groups:
+        # A moving or brief path is weak in the whole record's profile.
+        extent = pdp.assign(significant=pdp["significant"] | occupied_taps(groups["stationarity"]))
+    draw = partial(plot_impulse_response, h=h, pdp=extent, paths=paths)
     yield Panel(draw, caption + _TRACKS * (paths is not None), wide=True)
     if pdp is not None:
         caption = "The mean of |h|² over the record. " + (
@@ -102,7 +114,7 @@ def _doppler(groups: Groups) -> Iterator[Panel]:
 
     spectra = doppler
     caption = f"The sum over the {counted(doppler.sizes['tap'], 'strongest tap')} in each section."
-    if "stationarity" in groups and groups["stationarity"].sizes["wss"] >= sections:
+    if _window_count(groups) >= sections:
         spectra = groups["stationarity"]
         caption = "The sum over the taps that hold signal in each WSS window."
     paths = _paths(groups)
@@ -124,7 +136,7 @@ def _stationarity(groups: Groups) -> Iterator[Panel]:
             f"the WSS window is {length}. Grey lies past an end or a break."
         )
         yield Panel(partial(plot_collinearity, stationarity=windows), caption)
-    if not _many_windows(groups):
+    if _window_count(groups) < _FEW_WINDOWS:
         return
     paths = _paths(groups)
     caption = f"The delay profile of each of {counted(windows.sizes['wss'], 'WSS window')}."
@@ -158,6 +170,6 @@ def _validation(groups: Groups) -> Iterator[Panel]:
         return
     result = groups["validation"]
     records = counted(result.attrs["seeds"], "simulated record")
-    caption = f"The recording over {records} of {result.attrs['model']}."
+    caption = f"The recording against {records} of {result.attrs['model']}."
     for name in compared_quantities(result):
         yield Panel(partial(plot_overlay, validation=result, quantity=name), caption)

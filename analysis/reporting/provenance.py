@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from analysis.reporting.findings import Finding, Row
-from analysis.reporting.numbers import quantity
+from sounder.wording import quantity
 
 _UNITS = {
     "bandwidth": "Hz",

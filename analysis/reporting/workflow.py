@@ -10,7 +10,6 @@ from analysis.fits.result import summarize_fit
 from analysis.pipeline.summary import summarize_run
 from analysis.reporting.drawing import picture
 from analysis.reporting.findings import Finding, Row, Summary, findings
-from analysis.reporting.numbers import counted, decibels, quantity
 from analysis.reporting.page import Page
 from analysis.reporting.panels import chapters
 from analysis.reporting.provenance import options, setup_and_source
@@ -18,6 +17,7 @@ from sounder.errors import SounderError
 from sounder.files import PathLike, basename, new_file, refuse_existing
 from sounder.store.metadata import plain
 from sounder.store.run import Run, open_run
+from sounder.wording import counted, decibels, quantity
 
 _FIGURE_BYTES = 6_000_000
 """For all figures. In base 64 they grow by a third, which leaves the page under 10 MB."""
@@ -126,7 +126,8 @@ def _verdict(groups: Mapping[str, xr.Dataset]) -> Iterator[Finding]:
         return
     result = groups["validation"]
     columns = ("title", "verdict", "reason", "unit", "distance", "limit", "measured", "modelled")
-    rows, notes = [("", "verdict", "distance", "limit", "recording", "model")], []
+    rows: list[Row] = [("", "verdict", "distance", "limit", "recording", "model")]
+    notes = []
     for title, verdict, reason, unit, *values in zip(
         *(plain(result[name].values) for name in columns), strict=True
     ):

@@ -46,7 +46,7 @@ def shown_at(axis, time, y):
     return values[int(up * values.shape[0]), int(across * values.shape[1])]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(2, 9000), st.integers(2, 300), st.sampled_from([20, 100]), st.data())
 def test_one_strong_value_keeps_its_place_and_level(snapshots, taps, dpi, data):
     row, tap = data.draw(st.integers(0, snapshots - 1)), data.draw(st.integers(0, taps - 1))

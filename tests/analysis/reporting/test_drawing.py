@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from analysis.plots.style import finish, log_axis
 from analysis.reporting.drawing import Panel, picture
-from analysis.reporting.numbers import estimate, quantity
+from analysis.reporting.estimates import estimate
 from analysis.reporting.rulers import use_rulers
+from sounder.wording import quantity
 
 
 def curve(axis):
@@ -36,7 +37,7 @@ def test_rulers_put_the_ticks_where_matplotlib_does(tmp_path):
     ours, theirs = texts(use_rulers), texts(lambda axis: None)
     assert [text for text, *_ in ours] == [text for text, *_ in theirs]
     assert len(ours) > 10
-    for (text, *place), (_, *expected) in zip(ours, theirs, strict=True):
+    for (_, *place), (_, *expected) in zip(ours, theirs, strict=True):
         assert place == pytest.approx(expected, abs=1)
 
 

@@ -141,6 +141,18 @@ def test_a_pass_shows_its_tracks(cli, tmp_path):
     assert "|los_offset|5|" in page.text
 
 
+def test_the_zoom_takes_in_a_path_too_brief_for_the_mean_profile(tmp_path):
+    values = channel(2048, taps=400, gain=0)
+    values[:1984, 10] += 0.02
+    values[1984:, 150] += 0.006
+    run = store(tmp_path / "run.zarr", values)
+    analysis.analyze(run, options=analysis.AnalysisOptions(stationarity={"window": 64e-5}))
+    report(run, tmp_path / "run.html")
+    figures = Parsed(tmp_path / "run.html").figures()
+    assert "160" in figures["Impulse response"]
+    assert "160" not in figures["Delay profile"]
+
+
 def test_warnings_come_first_and_user_text_stays_text(small, tmp_path):
     run = open_run(shutil.move(small, tmp_path / "a&b $x$.zarr"))
     run.update_attrs(
