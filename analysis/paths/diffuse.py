@@ -11,8 +11,10 @@ _CROWD = 4
 """Peaks in a patch from which speckle may form chains by chance."""
 
 _JITTER_CELLS = 0.4
-_CLUSTER_JITTER_CELLS = 3.0
 _JITTER_DB = 2.5
+
+_CLUSTER_JITTER_CELLS = {True: 6.0, False: 2.0}
+"""With and without Doppler. Without, fading is averaged, and a cluster's centroid is steadier."""
 
 
 def crowded(rows: np.ndarray) -> np.ndarray:
@@ -42,7 +44,8 @@ def is_specular(track: np.ndarray, in_crowd: bool, bandwidth: float, duration: f
 
 def is_cluster(track: np.ndarray, bandwidth: float) -> bool:
     """Whether a chain of merged rows stays on one cluster, and does not hop about in clutter."""
-    return len(track) < 3 or bool(_jitter(track, "delay") * bandwidth < _CLUSTER_JITTER_CELLS)
+    limit = _CLUSTER_JITTER_CELLS[bool(np.isfinite(track["doppler"]).all())]
+    return len(track) < 3 or bool(_jitter(track, "delay") * bandwidth < limit)
 
 
 def _jitter(track: np.ndarray, name: str) -> float:

@@ -29,6 +29,7 @@ _AVERAGED = 3
 
 _MOST_DELAY_WINDOWS = 1000
 _TREND = 0.3
+_SETTLING = 0.5
 
 
 def track_freely(
@@ -121,8 +122,8 @@ def _chains(
     axes = {"delay": record.bandwidth} | ({"doppler": grid.duration} if doppler else {})
     position = np.stack([rows[name] * scale for name, scale in axes.items()], axis=1)
     error = np.stack([rows[f"{name}_error"] * scale for name, scale in axes.items()], axis=1)
-    # A merged row's centroid moves within its spread; a single peak is right to within a cell.
-    error = np.where(rows["merged"][:, None], error, np.minimum(error, 1 / 3))
+    # A merged row's centroid moves within its spread; a single peak is right to half a cell.
+    error = np.where(rows["merged"][:, None], error, np.minimum(error, 0.15))
     rate = np.zeros_like(position)
     if doppler and record.carrier_frequency:
         rate[:, 0] = -rows["doppler"] / record.carrier_frequency * grid.duration * record.bandwidth
@@ -138,7 +139,9 @@ def _chains(
             grid.fewest(options.min_windows),
         )
     periods = (record.period and record.period * record.bandwidth, grid.length)[: len(axes)]
-    linker = Linker(options.max_drift, options.max_gap, trend=_TREND, periods=periods)
+    linker = Linker(
+        options.max_drift, options.max_gap, trend=_TREND, settling=_SETTLING, periods=periods
+    )
     window = rows["window"][keep]
     chains = linker(window, grid.stretch[window], position[keep], error[keep], rate[keep])
     index = index[keep]

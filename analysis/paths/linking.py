@@ -8,6 +8,9 @@ from analysis.paths.record import around
 
 _SIGMAS = 3.0
 
+_NARROWEST = 0.25
+"""Share of the tolerance that a gate keeps however well its track is predicted."""
+
 
 @dataclass(frozen=True)
 class Linker:
@@ -24,6 +27,9 @@ class Linker:
     is where it was last seen."""
     trend: float = 0.0
     """Share of a prediction's miss that goes into the track's rate."""
+    settling: float = 0.0
+    """Weight of the latest miss in a track's usual miss. A track that is well predicted narrows
+    its gate, so that it does not hop to a neighbour while its own path has faded."""
     periods: tuple[float | None, ...] = (None,)
     """After what each axis repeats, if it does."""
 
@@ -43,6 +49,7 @@ class Linker:
         track = np.arange(window.size)
         # The state after each detection; `alive` points at the latest of every open track.
         place, variance, surplus = position.copy(), error**2, np.zeros_like(position)
+        usual = np.full_like(position, self.tolerance / _SIGMAS)
         alive = np.empty(0, int)
         for new in np.split(np.arange(window.size), np.flatnonzero(np.diff(window)) + 1):
             if new.size == 0:
@@ -54,7 +61,10 @@ class Linker:
             miss = position[new] - expected[:, None]
             for axis, period in enumerate(self.periods):
                 miss[..., axis] = around(miss[..., axis], period)
-            gate = self.tolerance + _SIGMAS * np.sqrt(variance[alive, None] + error[new] ** 2)
+            learnt = np.minimum(
+                self.tolerance, self.tolerance * _NARROWEST + _SIGMAS * usual[alive]
+            )
+            gate = learnt[:, None] + _SIGMAS * np.sqrt(variance[alive, None] + error[new] ** 2)
             inside = (np.abs(miss) <= gate).all(axis=-1)
             # A track seen a moment ago goes before one that has been missing.
             distance = np.linalg.norm(miss, axis=-1) + self.tolerance * (1 - 1 / waited) / 2
@@ -64,6 +74,7 @@ class Linker:
             lag = error[after] ** 2 / (variance[before] + error[after] ** 2 + self.wander**2)
             place[after] -= lag * step
             variance[after] *= 1 - lag
+            usual[after] = usual[before] + self.settling * (np.abs(step) - usual[before])
             surplus[after] = surplus[before] + self.trend * step / waited[old] / (
                 1 + error[after] ** 2
             )

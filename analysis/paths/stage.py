@@ -122,7 +122,7 @@ def _on_pass(
         return track_as_printed(record, grid, motion, offset, options)
     noise_floor = None if doppler else float(pdp["noise_floor"])
     found = track_pass(record, grid, motion, offset, noise_floor, options)
-    seen = sum([len(trace.rows) for trace in found.traces if trace.direct])
+    seen = sum(len(trace.rows) for trace in found.traces if trace.direct)
     if options.delay_offset is None and seen < len(grid) / 2:
         warn(
             f"The direct path is where the [geometry] has it in only {seen} of {len(grid)} "

@@ -4,6 +4,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sounder
 import synthetic
 from sounder import schema
 from sounder.errors import InsufficientDataError
@@ -50,6 +51,11 @@ def test_a_thin_sloping_track_survives_and_a_blip_does_not(channels):
     moving = (tone(2000, 0.08), 40e-9 + 1.5e-9 * TIME / 1.28e-3)
     _, tracks = channels.track(channels.of([(1, 10e-9), moving, (blip, 80e-9)], 1024, 100))
     assert tracks.detections.values.tolist() == [8, 8]
+
+
+def test_a_pass_is_followed_without_its_geometry(channels):
+    h, _ = channels.train(8, 26, [(11.0, -3, 0, 26)])
+    assert channels.track(h, window=1.2e-3)[1].detections.values.tolist() == [78, 78]
 
 
 def test_a_short_life_is_not_lost_in_the_mean_profile(channels):
@@ -130,10 +136,19 @@ def test_what_cannot_be_tracked_says_why(channels):
 def test_a_diffuse_cluster_is_one_merged_track(channels):
     simulation = synthetic.simulate("bus-stop", duration=0.02, seed=2)
     _, tracks = channels.track(simulation.impulse_response(max_delay=0.7e-6).load())
-    assert tracks.sizes["track"] <= 10
+    assert tracks.sizes["track"] < len(simulation.truth["rays"]["delay"]) / 3
     merged = tracks.delay.values[tracks.merged & (tracks.detections > 12)]
     for cluster in simulation.truth["clusters"][:4]:
         assert np.sum(np.abs(merged - cluster["delay"] - 5e-9) < 10e-9) == 1
+
+
+def test_the_reference_captures_paths_and_none_of_its_folding(channels, samples):
+    capture = sounder.open_capture(samples / "recordings/reference-if/capture.i16")
+    h = sounder.correlate_capture(capture, sounder.load_preset("bus-stop")).load()
+    tracks = channels.track(h, threshold_db=60)[1].sortby("delay")
+    assert tracks.delay.values * 900e6 == pytest.approx([22, 238, 422], abs=0.05)
+    assert tracks.doppler.values == pytest.approx([0, 1500, -3000], abs=200)
+    assert np.sqrt(tracks.power.values) == pytest.approx([300, 100, 50], rel=0.03)
 
 
 def test_the_factorys_drifting_paths(channels, samples):

@@ -27,6 +27,12 @@ def test_a_trend_carries_a_track_over_a_gap():
     assert len(link(Linker(2, 4, trend=0.3), window, window)) == 1
 
 
+def test_a_settled_track_waits_for_its_own_path():
+    window, position = range(8), [0, 0, 0, 0, 0, 1.9, 0, 0]
+    assert link(Linker(2, 4), window, position) == [list(window)]
+    assert link(Linker(2, 4, settling=0.5), window, position) == [[0, 1, 2, 3, 4, 6, 7], [5]]
+
+
 @given(st.integers(0, 1000))
 def test_every_detection_has_one_track_and_a_track_one_detection_a_window(seed):
     rng = np.random.default_rng(seed)
