@@ -20,6 +20,7 @@ from sounder.units import to_db
 _MARGIN = 8
 """Bins of noise kept on each side of a lobe; a gap must be wider than half of it to part two."""
 _MOST_BANDS = 96
+_CELLS = 16
 _MOST_LOBES = 8
 _WEAKEST_LOBE = 1e-3
 _GRID = 20
@@ -176,7 +177,9 @@ class _Lobe:
         gradients = self._shapes(*(self.best[:, None] + np.diag(step))) - shape
         used = np.ones(len(shape), bool)
         law = partial(self._law, *self.best)
-        inflation = self.bands.inflation(law, amplitude, floor, gradients, used)
+        inflation = self.bands.inflation(law, amplitude, floor, gradients, used, round(self.count))[
+            0
+        ]
         return max(self.dispersion, 1) * float(inflation.mean())
 
     def estimates(self) -> dict[str, Estimate]:
@@ -228,7 +231,7 @@ def _find_lobes(spectra: Spectra, f_max: float, pattern: str) -> list[_Lobe]:
             first = max(part[0] - _MARGIN, others[others < part[0]].max(initial=-1) + 1)
             last = min(part[-1] + _MARGIN + 1, others[others > part[-1]].min(initial=len(bins)))
             size = -(-(last - first) // _MOST_BANDS)
-            bands = Bands(bins, np.r_[first:last:size, last], spectra.window)
+            bands = Bands(bins, np.r_[first:last:size, last], spectra.window, _CELLS)
             observed = bands.average(mean) / level + LEAKAGE_FLOOR
             delay = float(spectra.delay[spectra.tap[rows][0]])
             lobes.append(_Lobe(bands, observed, count, level, delay, f_max, pattern))

@@ -94,7 +94,7 @@ class CensoredSample:
         middle = np.arcsinh((self.values.mean() - (self.low + self.high) / 2) / (span / 4))
         spread = np.log(max(self.values.std() / span, 1e-3))
         starts = [(middle, spread), (middle, spread + 1)]
-        return maximise(cost, starts, [(-3.0, 3.0), (-7.0, 1.0)], "the distribution")
+        return maximise(cost, starts, [(-3.0, 3.0), (spread - 1.5, 1.0)], "the distribution")
 
     @cached_property
     def _intervals(self) -> np.ndarray:

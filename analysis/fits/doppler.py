@@ -35,10 +35,11 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
     shapes = [s for s in DOPPLER_SHAPES if s != ("eq2" if options.shape == "eq5" else "eq5")]
     laws = sorted((fit_law(pools, shape) for shape in shapes), key=_penalised)
     law = next(law for law in laws if options.shape in (None, law.shape))
+    likeliest, law = law is laws[0], law.sharpened()
     expectation = Expectation.of(law, spectra)
     if not expectation.inside.any():
         raise InsufficientDataError("no Doppler law fits a spectrum that stands above the noise.")
-    best = expectation if law is laws[0] else Expectation.of(laws[0], spectra)
+    best = expectation if likeliest else Expectation.of(laws[0], spectra)
     criterion = np.array([2 * (one.cost / best.scale + np.isfinite(one.shared)) for one in laws])
     order = np.argsort(criterion, kind="stable")
     track = _Track.of(law, expectation.speed_scale(), spectra.run)
@@ -120,7 +121,7 @@ def _shared_estimate(law: Law, expectation: Expectation) -> dict[str, Estimate]:
     if np.isnan(law.shared):
         return {}
     scale, (bottom, top) = expectation.shared_scale(), law.shared_bounds
-    reach = 0.2 if law.shape == "eq4" else top - bottom
+    reach = 0.05 if law.shape == "eq4" else top - bottom
     low, high = np.clip([[law.shared - reach], [law.shared + reach]], bottom, top)
     grid, cost = close_in(lambda at: law.shared_costs(at) / scale, low, high, 2 * RISE, points=20)
     start, end = crossings(grid[0], cost[0])

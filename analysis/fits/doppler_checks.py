@@ -18,7 +18,8 @@ _VISIBLE = 0.1
 """A band counts as holding signal where the law is at least this share of the noise."""
 _SHUFFLES = 499
 _TEST_BANDS = 6
-_STEP = 0.01
+_SPARE_TAPS = 6
+_STEP = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +66,20 @@ class Expectation:
 
     def speed_scale(self) -> float:
         """`scale` for f_m, with the bins' correlation where they bear on it."""
-        return self.scale * float(self._inflation[0])
+        return self.scale * float(self._inflation[1][0])
 
     def shared_scale(self) -> float:
         """`scale` for the band limit or direction."""
-        return self.scale * float(self._inflation[-1])
+        return self.scale * float(self._inflation[0][-1])
 
     @cached_property
-    def _inflation(self) -> np.ndarray:
+    def _inflation(self) -> tuple[np.ndarray, np.ndarray]:
         law, pools = self.law, self.law.pools
         at = np.median(law.log_f_m)
         shape = law.shapes(at)
         moved = [law.shapes(at + _STEP)]
         if np.isfinite(law.shared):
-            moved.append(replace(law, shared=law.shared - _STEP / 10).shapes(at))
+            moved.append(replace(law, shared=law.shared - _STEP).shapes(at))
         pool = np.argmax(pools.count.sum(axis=1))
         return pools.bands.inflation(
             lambda edges: law.power(edges, at),
@@ -86,6 +87,7 @@ class Expectation:
             float(self.floor[pool, 0]),
             np.array(moved) - shape,
             pools.count[pool] > 0,
+            len(law.log_f_m),
         )
 
     def rms_residual_db(self) -> float:
@@ -145,24 +147,30 @@ class Expectation:
     def shared_spectrum_p_value(self) -> float:
         """How likely the clusters are to differ this much if they share one spectrum.
 
-        Each spectrum's residuals are summed in a few bands. Within each section the cluster labels
-        are then shuffled, which needs no assumption about those residuals' law.
+        Each tap's residuals are averaged in a few bands, and the cluster labels are shuffled among
+        a run's taps, which needs no assumption about those residuals' law. If the taps are too few
+        for that, each section's labels are shuffled on their own.
         """
-        pools = self.law.pools
-        section = self.spectra.section[pools.rows]
-        cluster = np.unique(self.spectra.cluster[pools.rows], return_inverse=True)[1]
+        pools, spectra = self.law.pools, self.spectra
+        tap, strata = spectra.tap[pools.rows], spectra.section[pools.rows]
+        cluster = np.unique(spectra.cluster[pools.rows], return_inverse=True)[1]
         used = np.flatnonzero(self.inside.any(axis=0) & ~pools.lobe)
         if cluster.max() == 0 or len(used) < _TEST_BANDS:
             return np.nan
-        ratio = pools.single / sum(self._single)
         # Bounded, so that one spectrum far from the law cannot drown the others.
-        scores = np.minimum(ratio, 20) - 1
-        parts = np.transpose([scores[:, b].mean(axis=1) for b in np.array_split(used, _TEST_BANDS)])
+        ratio = np.minimum(pools.single / sum(self._single), 20)
+        parts = np.transpose([ratio[:, b].mean(axis=1) for b in np.array_split(used, _TEST_BANDS)])
+        _, first, which = np.unique(tap, return_index=True, return_inverse=True)
+        if len(first) > cluster.max() + _SPARE_TAPS:
+            parts = np.transpose(
+                [np.bincount(which, part) / np.bincount(which) for part in parts.T]
+            )
+            cluster, strata = cluster[first], spectra.run[strata[first]]
         parts = (parts - parts.mean(axis=0)) / np.maximum(parts.std(axis=0), 1e-300)
         members = cluster == np.arange(cluster.max() + 1)[:, None]
         members = members / np.sqrt(members.sum(axis=1, keepdims=True))
         rng = np.random.default_rng(0)
-        shuffles = (np.argsort(section + rng.random(len(section))) for _ in range(_SHUFFLES))
+        shuffles = (np.argsort(strata + rng.random(len(strata))) for _ in range(_SHUFFLES))
         chance = np.array([np.sum((members @ parts[order]) ** 2) for order in shuffles])
         found = np.sum((members @ parts) ** 2)
         return float((1 + np.sum(chance >= found * (1 - 1e-9))) / (1 + _SHUFFLES))

@@ -16,6 +16,7 @@ RISE = NORMAL_QUANTILE**2 / 2
 
 _POINTS = 12
 _ROUNDS = 5
+_FINE_CELLS = 32
 _NEAR_SYMMETRIC = 0.05
 
 
@@ -72,12 +73,28 @@ class Law:
         best, cost = vertex(grid, costs)
         return replace(self, log_f_m=best, cost=float(cost.sum()))
 
+    def sharpened(self) -> Self:
+        """Refit on finer cells if the edges are singular: they fix f_m to a hundredth of a bin."""
+        if self.shape not in ("eq4", "jakes"):
+            return self
+        pools = replace(self.pools, bands=replace(self.pools.bands, cells=_FINE_CELLS))
+        law = replace(self, pools=pools)
+        if self.shape == "eq4":
+            law = law.with_best_shared(*np.clip(law.shared + np.r_[-0.05, 0.05], 0, np.pi))
+        return law.with_best_speeds(within=0.1)
+
+    def with_best_shared(self, low: float, high: float) -> Self:
+        """Refit the shared parameter between two bounds."""
+        best = vertex(*close_in(self.shared_costs, np.array([low]), np.array([high]), rise=1.0))[0]
+        return replace(self, shared=float(best[0]))
+
     def shared_costs(self, grid: np.ndarray) -> np.ndarray:
         """The cost (1, candidate) of values of the shared parameter."""
         laws = [replace(self, shared=value) for value in grid[0]]
         if self.shape == "eq4":
             # Both edges of eq. 4 move with the direction and with f_m, so f_m has to follow.
-            return np.array([[law.with_best_speeds(within=0.3).cost for law in laws]])
+            reach = 2 * np.abs(grid - self.shared).max() + 0.01
+            return np.array([[law.with_best_speeds(within=reach).cost for law in laws]])
         shapes = np.stack([law.shapes(self.log_f_m) for law in laws], axis=1)
         return self.pools.levels(shapes).cost.sum(axis=0, keepdims=True)
 
@@ -97,8 +114,7 @@ def fit_law(pools: Pools, shape: str) -> Law:
         low, high = law.shared_bounds
     else:
         return Law(pools, shape, np.nan, np.empty(0)).with_best_speeds()
-    shared = vertex(*close_in(law.shared_costs, np.array([low]), np.array([high]), rise=1.0))[0]
-    return replace(law, shared=float(shared[0])).with_best_speeds()
+    return law.with_best_shared(low, high).with_best_speeds()
 
 
 def close_in(

@@ -11,6 +11,7 @@ from analysis.fits.result import estimate_of
 from analysis.models.doppler import max_doppler
 from analysis.models.model_file import MODEL_TABLES, ModelFile
 from analysis.models.train import Train
+from analysis.models.twdp import WAVE_SHIFTS, twdp_amplitudes
 from sounder.errors import InsufficientDataError, warn
 from sounder.store.metadata import plain
 from sounder.units import KMH, SPEED_OF_LIGHT
@@ -29,7 +30,7 @@ def fitted_model(result: xr.Dataset, companion: Companion) -> str:
     name = result.attrs["fit"]
     if name in ("decay", "doppler"):
         decay, doppler = (result if n == name else companion(n) for n in ("decay", "doppler"))
-        table, values = "bus_stop", _delays(decay) | _speeds(doppler)
+        table, values = "bus_stop", _delays(decay) | _speeds(doppler) | {"exact_power": False}
     else:
         table = name.replace("-", "_")
         values = _WRITERS[name](result)
@@ -147,7 +148,13 @@ def _fading(result: xr.Dataset) -> dict[str, Any]:
         "delta": _value(result, "delta"),
         "power": conditions["mean_power"],
     }
-    return values | {"max_doppler": conditions.get("max_doppler")}
+    # The model's spectrum is fixed but for its width, which is set to give the measured spread.
+    *waves, diffuse = np.square(twdp_amplitudes(values["k_factor"], values["delta"]))
+    unit_spread = np.sqrt(
+        np.dot(waves, np.square(WAVE_SHIFTS)) + diffuse / 2 - np.dot(waves, WAVE_SHIFTS) ** 2
+    )
+    spread = conditions.get("rms_doppler_spread", np.nan)
+    return values | _given(result, "delay") | {"max_doppler": spread / unit_spread}
 
 
 def _path_loss(result: xr.Dataset) -> dict[str, Any]:

@@ -14,8 +14,8 @@ class DecayOptions(Settings):
     """Options of the ``decay`` fit."""
 
     through: Literal["peaks", "taps"] | None = None
-    """Fit the line through the cluster peaks or through every tap. Left out: the peaks, unless a
-    delay range is given or there are fewer than three."""
+    """Fit the line through the cluster peaks or through every tap. Left out: the peaks, unless
+    there are fewer than three or the profile is one dense tail."""
     min_delay: float | None = None
     """First delay to use, on the stored axis."""
     max_delay: float | None = None

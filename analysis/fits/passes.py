@@ -8,9 +8,10 @@ import xarray as xr
 from analysis.fits.options import TrainOptions
 from analysis.models.decay import free_space_amplitude
 from sounder.errors import InsufficientDataError
-from sounder.units import to_db
+from sounder.units import from_db, to_db
 
 _MOST_PATHS = 32
+_THRESHOLD_MARGIN_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ def read_pass(tracks: xr.Dataset, paths: xr.Dataset | None, options: TrainOption
     direct, merged, cut_start, cut_end = (
         tracks[name].values.astype(bool) for name in ("direct", "merged", "cut_start", "cut_end")
     )
+    if paths is not None:
+        rises, sinks = _at_threshold(paths, len(birth))
+        cut_start, cut_end = cut_start | rises, cut_end | sinks
     reflected = ~direct & (birth < end) & (death > start)
     resolved = reflected & ~merged & np.isfinite(factor)
     born = reflected & ~cut_start & (birth >= start)
@@ -79,6 +83,20 @@ def read_pass(tracks: xr.Dataset, paths: xr.Dataset | None, options: TrainOption
         losses=np.empty((0, 4)) if paths is None else _losses(tracks, paths, resolved, start, end),
         merged=int(np.sum(reflected & merged)),
     )
+
+
+def _at_threshold(paths: xr.Dataset, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which tracks begin, and which end, at the detection threshold: not a birth or a death."""
+    track, power = paths["track"].values, paths["power"].values
+    window = np.unique(paths["time"].values, return_inverse=True)[1]
+    strongest = np.zeros(len(power))
+    np.fmax.at(strongest, window, power)
+    depth = paths.attrs.get("parameters", {}).get("threshold_db", np.inf)
+    faint = power < strongest[window] * from_db(_THRESHOLD_MARGIN_DB - depth)
+    rows = [np.flatnonzero(track == number) for number in range(count)]
+    # A track's first and last rows cover only part of a window, and read low.
+    ends = np.array([faint[own[[1, -2]]] if len(own) > 2 else (False, False) for own in rows], bool)
+    return ends.reshape(-1, 2)[:, 0], ends.reshape(-1, 2)[:, 1]
 
 
 def _losses(

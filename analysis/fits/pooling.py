@@ -16,6 +16,8 @@ _FEWEST_SIGNAL_BINS = 4
 _OFF_CENTRE = 2.0
 """No law has a mean shift of more than 1.4 spreads; beyond this it is a moving path or a beam."""
 _LEAST_SNR = 0.3
+_LEAST_SHARE = 1e-3
+"""Less of a tap's power than this, beside 0 Hz, may have leaked in from other paths."""
 _FALSE_LINES = 0.005
 
 
@@ -64,11 +66,14 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     excess = np.maximum(single - 3 * noise[spectra.tap, None], 0) * bands.sizes * inside
     shift, spread = mean_and_spread(excess, bands.frequency)
     aside = spectra.per_tap((np.abs(shift) > _OFF_CENTRE * spread).astype(float)) > 0.5
-    kept = (diffuse > _LEAST_SNR * noise) & ~aside
+    share = diffuse * bands.sizes[inside].sum() / (mean @ bands.sizes)
+    kept = (diffuse > _LEAST_SNR * noise) & (share > _LEAST_SHARE) & ~aside
     rows = np.flatnonzero(kept[spectra.tap])
-    if len(np.unique(spectra.section[rows])) < len(spectra.time):
+    if len(np.unique(spectra.section[rows])) < len(spectra.time) or not _is_central(
+        (mean[kept] - noise[kept, None]) / diffuse[kept, None], inside, lobe, bands
+    ):
         raise InsufficientDataError(
-            "the spectra are lines or bands away from 0 Hz, which none of the fixed-link laws "
+            "the spectra are lines, or bands away from 0 Hz, which none of the fixed-link laws "
             "describes. For a moving receiver, try 'sounder fit beam'."
         )
     if static_line == "auto":
@@ -85,10 +90,10 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
         np.add.at(total, which, values)
         return total
 
-    share = 1 / (1 + quiet[:, None]) ** 2
-    observed = summed(share * single) / summed(share)
+    trust = 1 / (1 + quiet[:, None]) ** 2
+    observed = summed(trust * single) / summed(trust)
     typical = np.maximum(np.mean(single - quiet[:, None], axis=0), LEAKAGE_FLOOR)
-    parts = share * (typical + quiet[:, None])
+    parts = trust * (typical + quiet[:, None])
     count = summed(parts) ** 2 / summed(parts**2)
     has_line = (labels % 2 == 1)[:, None]
     return Pools(
@@ -103,6 +108,14 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
         single=single,
         lined=lined[tap],
     )
+
+
+def _is_central(scaled: np.ndarray, inside: np.ndarray, lobe: np.ndarray, bands: Bands) -> bool:
+    """Whether most of the power beside 0 Hz joins on to it without a gap."""
+    power = scaled.mean(axis=0) * bands.sizes * inside
+    filled = lobe | (inside & (scaled.mean(axis=0) > _LEAST_SHARE))
+    stretch = np.cumsum(np.convolve(filled, np.ones(3), "same") == 0)
+    return bool(2 * power[stretch == stretch[np.argmax(lobe)]].sum() > power.sum())
 
 
 def line_leakage(observed: np.ndarray, bands: Bands, lobe: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from analysis.delay.stage import delay_profile
 from analysis.doppler.stage import doppler_spectra
 from analysis.fits.levels import band_power, flat_bandwidth, tap_envelope
-from sounder.errors import SounderError
+from sounder.errors import InsufficientDataError, SounderError
 from sounder.setup import Geometry
 from sounder.store.run import Run
 
@@ -46,6 +46,15 @@ class Recording:
             return self.run.read("doppler")
         h = self._cir["h"].assign_attrs(carrier_frequency=self.carrier_frequency)
         return doppler_spectra(h, self.pdp)
+
+    def strongest_tap(self) -> dict[str, float]:
+        """Its delay and RMS Doppler spread; nothing if the run allows no Doppler spectrum."""
+        try:
+            tap = self.doppler.isel(tap=0)
+        except InsufficientDataError:
+            return {}
+        found = {"delay": tap["delay"], "rms_doppler_spread": tap["rms_doppler_spread"].mean()}
+        return {name: float(value) for name, value in found.items() if value > 0}
 
     def power(self, bandwidth: float | None) -> tuple[np.ndarray, np.ndarray, float]:
         """Times, the power in a band, and its width: `bandwidth`, or the most the run allows."""

@@ -71,7 +71,11 @@ class Regression:
         """The standard deviation about the fit, with its chi-square interval."""
         quantiles = special.chdtri(self.sigma_freedom, [TAIL, 1 - TAIL])
         low, high = self.sigma * np.sqrt(self.sigma_freedom / quantiles)
-        return Estimate(self.sigma, float(low), float(high), unit)
+        # The value is the customary one; only the interval allows for the correlation.
+        value = float(
+            np.linalg.norm(self.residuals) / np.sqrt(len(self.residuals) - len(self.errors))
+        )
+        return Estimate(value, min(float(low), value), float(high), unit)
 
     def r_squared(self, y: np.ndarray) -> float:
         """The share of the variance of `y` that the fit explains."""

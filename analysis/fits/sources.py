@@ -112,7 +112,10 @@ def _fading(inputs: Inputs, options: settings.FadingOptions) -> xr.Dataset:
         if options.narrowband and options.delay is not None:
             raise SounderError("--delay and --narrowband conflict. Pass only one of them.")
         series = [run.envelope(options.delay, options.narrowband) for run in runs]
-        return fit_fading(series, options, "s")
+        result = fit_fading(series, options, "s")
+        if options.delay is None and not options.narrowband and runs[0].geometry is None:
+            result.attrs["conditions"] |= runs[0].strongest_tap()
+        return result
     rows = [table.envelope() for table in _tables(inputs)]
     return fit_fading([(x, amplitude) for x, amplitude, _ in rows], options, rows[0][2])
 

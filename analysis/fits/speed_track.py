@@ -3,7 +3,7 @@
 import numpy as np
 
 _DRAWS = 2000
-_STEPS = np.r_[0, np.geomspace(0.01, 2, 10)]
+_STEPS = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5)
 """Standard deviations of the change of log f_m from one section to the next; equally likely."""
 
 

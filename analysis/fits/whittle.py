@@ -16,8 +16,10 @@ from scipy import fft
 LEAKAGE_FLOOR = 1e-4
 """Added to spectra of unit level, so that a window's far sidelobes do not count as evidence."""
 
-_CELLS = 8
-"""Pieces of a band in which a law is integrated before the window smooths it."""
+_SERIES = 8
+"""Successive sections in each simulated series."""
+_MEMORY = 1.5
+"""Up to this factor, an apparent correlation between simulated sections may be chance."""
 _SCORING_STEPS = 4
 _BLOCK = 1 << 17
 _SIMULATED = 256
@@ -33,6 +35,8 @@ class Bands:
     """The first bin of each band, then the bin after the last."""
     window: np.ndarray | None
     """The window over a section; None if each bin is the plain integral of the spectrum."""
+    cells: int = 8
+    """Pieces of a band in which a law is integrated before the window smooths it."""
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -55,7 +59,7 @@ class Bands:
     def edges(self) -> np.ndarray:
         """Edges in Hz of the cells whose power `smooth` takes."""
         ends = self._bin_edges[self.bounds]
-        pieces = 1 if self.window is None else _CELLS
+        pieces = 1 if self.window is None else self.cells
         cells = [np.linspace(low, high, pieces, endpoint=False) for low, high in pairwise(ends)]
         return np.concatenate([*cells, ends[-1:]])
 
@@ -85,7 +89,7 @@ class Bands:
     def _response(self, shifts: np.ndarray) -> np.ndarray:
         """Power per bin (shift, band) left by unit lines."""
         assert self.window is not None
-        length, phases = len(self.window), 2 * _CELLS
+        length, phases = len(self.window), 2 * self.cells
         leakage = np.abs(fft.fft(self.window, phases * length)) ** 2
         leakage = leakage.reshape(length, phases).T / (length * np.sum(self.window**2))
         gathered = np.cumsum(np.c_[np.zeros(phases), leakage, leakage], axis=1)
@@ -121,7 +125,8 @@ class Bands:
         floor: float,
         gradients: np.ndarray,
         used: np.ndarray,
-    ) -> np.ndarray:
+        sections: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
         """By how much each parameter's variance exceeds what the likelihood's curvature says.
 
         Bins beside a peak or an edge mostly repeat it. The factor is the variance of the score
@@ -137,9 +142,16 @@ class Bands:
             Change of the smoothed law with each parameter, shape (parameter, band).
         used
             The bands that count in the likelihood.
+        sections
+            How many successive sections are pooled.
+
+        Returns
+        -------
+        profiled, held
+            The factors for a curvature taken with the other parameters free, or fixed.
         """
         if self.window is None:
-            return np.ones(len(gradients))
+            return np.ones(len(gradients)), np.ones(len(gradients))
         shape = self.smooth(law(self.edges))
         expected = amplitude * shape + floor
         root = np.sqrt(self.weight * used)
@@ -149,19 +161,26 @@ class Bands:
         # The rows of the pseudo-inverse turn residuals into errors of the parameters.
         influence = np.linalg.pinv(directions.T, rcond=1e-6)[: len(gradients)]
         nominal = np.maximum(np.sum(influence**2, axis=1), 1e-300)
-        return np.maximum(np.var(residuals @ influence.T, axis=0) / nominal, 1)
+        errors = residuals @ influence.T
+        alone = np.var(errors, axis=0)
+        # A singularity is narrower than a bin, so what it does in one section lasts into the next.
+        run = min(sections, _SERIES)
+        together = run * np.var(errors.reshape(-1, _SERIES, len(nominal))[:, :run].mean(1), axis=0)
+        actual = np.maximum(np.where(together > _MEMORY * alone, together, alone), nominal)
+        own = [np.linalg.pinv(directions[[i, -2, -1]].T, rcond=1e-6)[0] for i in range(len(actual))]
+        return actual / nominal, np.maximum(actual / (np.sum(np.square(own), axis=1) + 1e-300), 1)
 
     def _draw(
         self, law: Callable[[np.ndarray], np.ndarray], amplitude: float, floor: float
     ) -> np.ndarray:
         assert self.window is not None
         length = len(self.window)
-        offsets = (np.arange(_CELLS * length + 1) - 0.5) / _CELLS - 0.5
-        power = amplitude * law(self.bins[0] + offsets * self.spacing) + floor / _CELLS
+        offsets = (np.arange(_SERIES * length + 1) - 0.5) / _SERIES - 0.5
+        power = amplitude * law(self.bins[0] + offsets * self.spacing) + floor / _SERIES
         rng = np.random.default_rng(0)
-        parts = rng.standard_normal((_SIMULATED // _CELLS, 2 * len(power)), np.float32)
+        parts = rng.standard_normal((_SIMULATED // _SERIES, 2 * len(power)), np.float32)
         tones = parts.view(np.complex64) * np.sqrt(power / 2, dtype=np.float32)
-        series = fft.ifft(np.roll(tones, -_CELLS // 2, axis=1), norm="forward")
+        series = fft.ifft(np.roll(tones, -_SERIES // 2, axis=1), norm="forward")
         spectra = fft.fft(series.reshape(-1, length) * self.window.astype(np.float32))
         return np.abs(spectra) ** 2 / (length * np.sum(self.window**2))
 

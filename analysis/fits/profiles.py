@@ -1,0 +1,143 @@
+"""The points of a delay profile that the ``decay`` fit runs through."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from analysis.fits.options import DecayOptions
+from sounder.units import SPEED_OF_LIGHT, to_db
+
+Piece = tuple[np.ndarray, np.ndarray]
+"""Excess delays in s, and levels in dB below the strongest tap."""
+
+FEWEST_TAPS = 12
+
+_FEWEST_IN_TAIL = 4
+_MAIN_LOBE = 2
+"""Taps beside a path that its own pulse still fills."""
+_PRECURSOR = 0.01
+"""A cluster this far below the strongest does not start the decay."""
+_DEPTH = 1e-3
+"""A stretch is followed this far down; further below a peak, it could be the pulse's sidelobes."""
+_CLEARANCE = 4.0
+"""A stretch also ends where its trend comes this near the noise floor."""
+_DISTINCT = 30.0
+"""A fade's peak in a dense profile seldom stands this far above the taps before it."""
+
+
+def in_range(delay: np.ndarray, options: DecayOptions) -> np.ndarray:
+    """Which of these delays the options admit."""
+    low = -np.inf if options.min_delay is None else options.min_delay
+    high = np.inf if options.max_delay is None else options.max_delay
+    return (delay >= low) & (delay <= high)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A ``pdp`` group with its taps in order of arrival, timed from the first strong cluster."""
+
+    pdp: xr.Dataset
+    options: DecayOptions
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return np.argsort(self.pdp["excess_delay"].values)
+
+    def _sorted(self, name: str) -> np.ndarray:
+        return self.pdp[name].values[self._order]
+
+    @cached_property
+    def _signal(self) -> np.ndarray:
+        """Power less the noise; a tap that fades below the noise keeps a tenth of what it read."""
+        power = np.maximum(self._sorted("power").astype(float), np.finfo(float).tiny * 100)
+        return np.maximum(power - np.nan_to_num(float(self.pdp["noise_floor"])), power / 10)
+
+    @cached_property
+    def _peaks(self) -> np.ndarray:
+        peaks = np.sort(np.argsort(self._order)[self.pdp["cluster_tap"].values.astype(int)])
+        strong = self._signal[peaks] >= _PRECURSOR * self._signal.max()
+        return peaks[np.cumsum(strong) > 0]
+
+    @cached_property
+    def _origin(self) -> int:
+        return int(self._peaks[0] if len(self._peaks) else np.argmax(self._signal))
+
+    @cached_property
+    def _excess(self) -> np.ndarray:
+        return self._sorted("excess_delay") - self._sorted("excess_delay")[self._origin]
+
+    @cached_property
+    def _admitted(self) -> np.ndarray:
+        return in_range(self._sorted("delay"), self.options)
+
+    @cached_property
+    def _lowest(self) -> float:
+        return max(_CLEARANCE * float(self.pdp["noise_floor"]), float(self.pdp["threshold"]))
+
+    @property
+    def distance(self) -> float:
+        """Length in m of the first path; NaN if it is not given and the delays start at it."""
+        arrival, spacing = self._sorted("delay")[self._origin], np.diff(self._excess[:2])[0]
+        return self.options.distance or (SPEED_OF_LIGHT * arrival if arrival > spacing else np.nan)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the stronger peaks are only the fades of one continuous tail."""
+        signal = self._signal
+        peaks = [peak for peak in self._peaks[1:] if signal[peak] > _DEPTH * signal.max()]
+        before = np.array([np.median(signal[max(p - FEWEST_TAPS, 0) : p]) for p in peaks])
+        buried = (before > self._lowest) & (signal[peaks] < _DISTINCT * before)
+        return len(peaks) > FEWEST_TAPS and 2 * buried.sum() > len(peaks)
+
+    def _piece(self, taps: np.ndarray) -> Piece:
+        return self._excess[taps], to_db(self._signal[taps] / self._signal.max())
+
+    def peaks(self) -> Piece:
+        """The strongest tap of each cluster."""
+        return self._piece(self._peaks[self._admitted[self._peaks]])
+
+    def taps(self) -> Piece:
+        """The taps of the delay range: by default, the first 30 dB after the strongest."""
+        taps = np.flatnonzero(self._admitted)
+        if len(taps) and self.options.min_delay is None:
+            taps = taps[np.argmax(self._signal[taps]) + _MAIN_LOBE :]
+        signal = self._signal[taps]
+        if self.options.max_delay is None and len(taps):
+            lowest = max(self._lowest, _DEPTH * np.median(signal[:FEWEST_TAPS]))
+            taps = taps[: _clear_length(signal, lowest, FEWEST_TAPS)]
+        if len(taps) < FEWEST_TAPS or np.median(self._signal[taps]) < self._lowest / _CLEARANCE:
+            taps = taps[:0]
+        return self._piece(taps)
+
+    def tails(self) -> list[Piece]:
+        """For each cluster that has one, the stretch of taps that follows its peak."""
+        ends = np.searchsorted(self._sorted("excess_delay"), self.pdp["cluster_end"].values)
+        tails = []
+        for peak in self._peaks:
+            # At both ends the pulse's shape, and not the cluster's, sets the level.
+            taps = np.arange(peak + _MAIN_LOBE + 1, ends[ends >= peak].min() + 1)
+            taps = taps[self._admitted[taps]]
+            lowest = max(self._lowest, _DEPTH * self._signal[peak])
+            taps = taps[: max(_clear_length(self._signal[taps], lowest, _FEWEST_IN_TAIL) - 1, 0)]
+            if len(taps) >= _FEWEST_IN_TAIL:
+                tails.append(self._piece(taps))
+        return tails
+
+    def drawn(self, last: float) -> Piece:
+        """The profile up to the excess delay `last`, with a margin."""
+        margin = 0.15 * last + 2 * FEWEST_TAPS * np.diff(self._excess[:2])[0]
+        taps = np.flatnonzero((self._excess >= -margin / 3) & (self._excess <= last + margin))
+        power = np.maximum(self._sorted("power")[taps] / self._signal.max(), 1e-15)
+        return self._excess[taps], to_db(power)
+
+
+def _clear_length(signal: np.ndarray, lowest: float, span: int) -> int:
+    """Taps before the median of the next `span` first falls below `lowest`, or they run out.
+
+    Choosing taps one by one would drop the fades, and so flatten the slope.
+    """
+    padded = np.r_[signal, np.zeros(span)]
+    trend = np.median(np.lib.stride_tricks.sliding_window_view(padded, span), axis=1)
+    return int(np.argmax(trend <= lowest))

@@ -1,0 +1,238 @@
+"""Channels with known parameters, one function a case, for the coverage study of the fits.
+
+Each takes a seed and returns a fit with the true values of its parameters.
+"""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+import analysis
+import synthetic
+from analysis.doppler.options import DopplerOptions
+from analysis.fits import options
+from analysis.fits.beam import fit_beam
+from analysis.fits.decay import fit_decay, fit_decay_table
+from analysis.fits.doppler import fit_doppler
+from analysis.fits.fading import fit_fading
+from analysis.fits.passes import read_pass
+from analysis.fits.path_loss import Route, fit_path_loss
+from analysis.fits.spectra import spectra_of_runs
+from analysis.fits.train import fit_train
+from analysis.fits.two_ray import fit_two_ray
+from analysis.models.beam import Beam
+from analysis.models.bus_stop import BusStop
+from analysis.models.doppler import doppler_bin_power, max_doppler
+from analysis.models.path_loss import PathLoss
+from analysis.models.train import Train, along_track, path_delay, path_doppler
+from analysis.models.twdp import Fading, twdp_samples
+from analysis.models.two_ray import TwoRay
+from analysis.moments import mean_and_spread
+from sounder.units import KMH, from_db, to_db
+from synthetic.scenes.train import draw_tracks
+
+Outcome = tuple[xr.Dataset, dict[str, float | str]]
+
+RECORD = 0.1058
+# A quarter of the sounder's snapshots, in sections of the same 9.3 ms: the same Doppler bins.
+INTERVAL, SECTION = 4 * 4.55e-6, 512
+
+
+def _response(model: object, seed: int, duration: float = RECORD) -> xr.DataArray:
+    simulation = synthetic.simulate(model, duration=duration, seed=seed)
+    return simulation.impulse_response(snapshot_interval=INTERVAL).compute()
+
+
+def _spectra(model: object, seed: int):
+    h = _response(model, seed)
+    sections = DopplerOptions(section=SECTION)
+    return spectra_of_runs([analysis.doppler_spectra(h, analysis.delay_profile(h), sections)])
+
+
+def decay_peaks(seed: int) -> Outcome:
+    """Five cluster peaks with 2 dB of scatter; from the law."""
+    delay = np.array(BusStop().cluster_delays)
+    level = -0.0379e9 * delay + np.random.default_rng(seed).normal(0, 2, len(delay))
+    result = fit_decay_table(delay, level, options.DecayOptions())
+    return result, {"slope_db_per_ns": -0.0379, "sigma_db": 2.0}
+
+
+def decay_dense(seed: int) -> Outcome:
+    """Three sweeps of a dense profile with a 55 ns decay, Hann taper; from the law."""
+    rng, delay = np.random.default_rng(seed), np.arange(2048) / 1e9
+    taps = rng.normal(size=(3, 2048, 2)) @ [1, 1j] * np.exp(-delay / 110e-9)
+    h = taps / 2 + (np.roll(taps, 1, axis=1) + np.roll(taps, -1, axis=1)) / 4
+    level = to_db(np.mean(np.abs(h) ** 2, axis=0))
+    result = fit_decay_table(delay, level, options.DecayOptions(min_delay=2e-8, max_delay=3e-7))
+    return result, {"decay_constant": 55e-9}
+
+
+def decay_bus_stop(seed: int) -> Outcome:
+    """The van, with every ray's mean power left to chance; from h(t, tau)."""
+    model = BusStop(exact_power=False, far_speed_kmh=15)
+    result = fit_decay([analysis.delay_profile(_response(model, seed))], options.DecayOptions())
+    truth = {"slope_db_per_ns": model.slope}
+    return result, truth | {"cluster_slope_db_per_ns": model.cluster_slope_db_per_ns}
+
+
+def doppler(changes: dict, seed: int) -> Outcome:
+    model = BusStop(exact_power=False, **changes)
+    spectra = _spectra(model, seed)
+    result = fit_doppler(spectra, options.DopplerFitOptions())
+    speeds = model.speed_at(spectra.time, RECORD)
+    edges = np.linspace(-2e4, 2e4, 8001)
+    f_m = max_doppler(speeds * KMH, model.carrier_frequency)
+    power = doppler_bin_power(model.doppler_shape, edges, f_m, direction=np.pi / 3).mean(axis=0)
+    truth = {
+        "model": model.doppler_shape,
+        "v_m_kmh": np.exp(np.log(speeds).mean()),
+        "rms_doppler_spread": mean_and_spread(power, (edges[1:] + edges[:-1]) / 2)[1],
+    }
+    if np.ptp(speeds):
+        truth["peak_v_m_kmh"] = speeds.max()
+    if model.doppler_shape == "eq7":
+        truth |= {"band_limit": model.band_limit, "direct_share": model.direct_share}
+    if model.doppler_shape == "eq4":
+        truth["direction_deg"] = model.direction_deg
+    return result, truth
+
+
+def beam(changes: dict, seed: int) -> Outcome:
+    model = Beam(**changes)
+    result = fit_beam(_spectra(model, seed), model, options.BeamOptions(pattern=model.pattern))
+    return result, {"width_deg": model.width_deg, "heading_deg": model.heading_deg}
+
+
+def fading(k_factor: float, delta: float, count: int, trend_db: float, seed: int) -> Outcome:
+    x = np.linspace(0, 1, count)
+    trend = from_db(trend_db * (np.sin(9 * x) / 4 - x / 2) / 2)
+    amplitude = np.abs(twdp_samples(count, k_factor, delta, rng=seed)) * trend
+    law = "twdp" if delta else "rice" if k_factor else "rayleigh"
+    truth = {"model": law, "K": k_factor, "delta": delta}
+    return fit_fading([(x, amplitude)], options.FadingOptions()), truth
+
+
+def fading_correlated(seed: int) -> Outcome:
+    """TWDP with K = 10 and delta = 0.9, 11 samples to a cycle of 5 kHz; from h(t, tau)."""
+    h = _response(Fading(), seed)
+    tap = np.abs(h.values[:, np.argmax(np.abs(h.values).sum(axis=0))])
+    result = fit_fading([(h["time"].values, tap)], options.FadingOptions())
+    return result, {"model": "twdp", "K": 10.0, "delta": 0.9}
+
+
+def path_loss_points(floating: bool, seed: int) -> Outcome:
+    rng, model = np.random.default_rng(seed), PathLoss()
+    distance = rng.uniform(20, 350, 100)
+    loss = model.loss_db(distance) + rng.normal(0, model.sigma_db, 100)
+    chosen = options.PathLossOptions(floating_intercept=floating, carrier_frequency=93.2e9)
+    truth = {"exponent": model.exponent, "sigma_db": model.sigma_db}
+    return fit_path_loss([Route.of_rows(distance, loss)], chosen), truth
+
+
+def path_loss_route(seed: int) -> Outcome:
+    """20 to 350 m at 28 GHz, 6 dB of shadowing correlated over 5 m, K = 10; from the rays."""
+    model = PathLoss(carrier_frequency=28e9, sigma_db=6, decorrelation_distance=5, k_factor=10)
+    time = np.arange(0, 330, 0.008) / model.speed
+    gain = synthetic.simulate(model, duration=time[-1], seed=seed).rays(time)[0].sum(axis=1)
+    distance = np.hypot(along_track(time, 350, model.speed), model.los_offset)
+    route = Route(distance, -2 * to_db(np.abs(gain)), time * model.speed)
+    result = fit_path_loss([route], options.PathLossOptions(carrier_frequency=28e9))
+    return result, {"exponent": model.exponent, "sigma_db": model.sigma_db}
+
+
+def two_ray(seed: int) -> Outcome:
+    """100 to 500 m with 0.5 dB of scatter and a height misstated by 3 %; from the law."""
+    truth = {"reflection_magnitude": 0.7, "reflection_phase_deg": 160.0, "receiver_height": 3.1}
+    distance = np.linspace(100, 500, 1500)
+    power = TwoRay(**truth).power(distance) * np.random.default_rng(seed).gamma(75, 1 / 75, 1500)
+    result = fit_two_ray(distance, to_db(power) + 7, TwoRay(), options.TwoRayOptions(regions=0))
+    return result, truth | {"gain_db": 7.0}
+
+
+def true_pass(model: Train, duration: float, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """The tracks and paths that a perfect tracker would give, with 0.5 dB of error in power."""
+    rng, drawn = np.random.default_rng(seed), draw_tracks(model, duration, seed)
+    birth = np.array([0, *(track.birth for track in drawn)])
+    death = np.array([np.inf, *(track.death for track in drawn)])
+    factor = np.array([model.los_offset, *(track.geometry_factor for track in drawn)])
+    columns = {
+        "birth": birth,
+        "death": np.minimum(death, duration),
+        "geometry_factor": factor,
+        "cut_start": birth == 0,
+        "cut_end": death >= duration,
+        "direct": np.isinf(death),
+        "merged": np.zeros(len(birth), bool),
+    }
+    attrs = {"geometry": model.geometry.as_dict(), "record_start": 0.0, "record_end": duration}
+    middles = np.arange(model.window / 2, duration, 2 * model.window)
+    track, index = np.nonzero((birth[:, None] < middles) & (middles < death[:, None]))
+    dx = along_track(middles[index], model.start_distance, model.speed)
+    error = rng.normal(0, 0.4, len(track)) + rng.normal(0, 0.3, len(birth))[track] * (track > 0)
+    rows = {
+        "track": track,
+        "time": middles[index],
+        "doppler": path_doppler(dx, factor[track], model.f_max),
+        "propagation_delay": path_delay(dx, factor[track]),
+        "power": model.amplitude(dx, factor[track], track > 0) ** 2 * from_db(error),
+        "filled": np.zeros(len(track), bool),
+        "merged": np.zeros(len(track), bool),
+    }
+    tracks = xr.Dataset({name: ("row", values) for name, values in columns.items()}, attrs=attrs)
+    paths = xr.Dataset({name: ("row", values) for name, values in rows.items()})
+    return tracks, paths.assign_attrs(window=model.window)
+
+
+def train_truth(model: Train) -> dict[str, float | str]:
+    """The true value of each parameter of the ``train`` fit."""
+    laws = {
+        "lifetime_mean": model.lifetimes.mean,
+        "lifetime_std": model.lifetimes.std,
+        "geometry_factor_location": model.geometry_factors.location,
+        "geometry_factor_scale": model.geometry_factors.scale,
+    }
+    births = {f"birth_probability_{n}": model.birth_probability(n) for n in (1, 2)}
+    reflection = {name: getattr(model.reflection, name) for name in ("p2", "p3", "p4")}
+    return laws | {f"{name}_ls": value for name, value in laws.items()} | births | reflection
+
+
+def train(seed: int) -> Outcome:
+    """80 passes from 300 m before the radio head to 60 m past it; from the laws."""
+    model, chosen = Train(start_distance=300), options.TrainOptions()
+    passes = [true_pass(model, 360 / model.speed, 1000 * seed + n) for n in range(80)]
+    return fit_train([read_pass(*one, chosen) for one in passes], chosen, {}), train_truth(model)
+
+
+def _steady(shape: str, speed_kmh: float) -> partial:
+    return partial(
+        doppler, {"doppler_shape": shape, "speed_kmh": speed_kmh, "far_speed_kmh": speed_kmh}
+    )
+
+
+# Name: the case, and its seeds.
+CASES = {
+    "decay: 5 peaks, 2 dB of scatter (law)": (decay_peaks, 1000),
+    "decay: dense profile (law)": (decay_dense, 1000),
+    "decay: bus stop (h)": (decay_bus_stop, 100),
+    "doppler: eq. 7, 15 km/h (h)": (_steady("eq7", 15), 100),
+    "doppler: eq. 7, a pass (h)": (partial(doppler, {}), 100),
+    "doppler: eq. 2, 30 km/h (h)": (_steady("eq2", 30), 50),
+    "doppler: eq. 3, 15 km/h (h)": (_steady("eq3", 15), 50),
+    "doppler: eq. 4, 50 km/h (h)": (_steady("eq4", 50), 50),
+    "doppler: eq. 6, 15 km/h (h)": (_steady("eq6", 15), 50),
+    "doppler: Jakes, 50 km/h (h)": (_steady("jakes", 50), 50),
+    "train: 80 passes (law)": (train, 100),
+    "fading: Rayleigh, 2000 (law)": (partial(fading, 0, 0, 2000, 0), 100),
+    "fading: Rice, 2000 (law)": (partial(fading, 10, 0, 2000, 0), 100),
+    "fading: TWDP, 2000 (law)": (partial(fading, 10, 0.9, 2000, 0), 100),
+    "fading: weak TWDP, 2000 (law)": (partial(fading, 5, 0.5, 2000, 0), 100),
+    "fading: TWDP under a 20 dB trend, 2000 (law)": (partial(fading, 10, 0.9, 2000, 20), 100),
+    "fading: TWDP, correlated (h)": (fading_correlated, 100),
+    "path-loss: close-in, 100 points (law)": (partial(path_loss_points, False), 300),
+    "path-loss: floating, 100 points (law)": (partial(path_loss_points, True), 300),
+    "path-loss: a route (rays)": (path_loss_route, 100),
+    "two-ray: 1500 points (law)": (two_ray, 100),
+    "beam: 10 deg at 60 deg (h)": (partial(beam, {}), 100),
+    "beam: 40 deg at 10 deg (h)": (partial(beam, {"width_deg": 40, "heading_deg": 10}), 100),
+}

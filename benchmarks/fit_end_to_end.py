@@ -1,0 +1,92 @@
+"""The fits at the end of the whole chain, and their speed.
+
+python -m benchmarks.fit_end_to_end [--parts speed raw passes]
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import analysis
+import sounder
+import synthetic
+from analysis.fits import options
+from analysis.fits.decay import fit_decay
+from analysis.fits.doppler import fit_doppler
+from analysis.fits.fading import fit_fading
+from analysis.fits.passes import read_pass
+from analysis.fits.result import estimate_of
+from analysis.fits.spectra import spectra_of_runs
+from analysis.fits.train import fit_train
+from analysis.models.bus_stop import BusStop
+from analysis.models.train import Train
+from analysis.models.twdp import twdp_samples
+from benchmarks.fit_cases import RECORD, train_truth
+
+PASSES = 24
+
+
+def speed() -> None:
+    """The whole fading fit of 10 000 samples: trend, three laws, intervals and tests."""
+    print("| K | delta | Law chosen | CPU time (s), median of 3 |\n|---|---|---|---|")
+    for k_factor, delta in ((10, 0.9), (100, 1.0), (1000, 0.5)):
+        times = []
+        for seed in range(3):
+            amplitude = np.abs(twdp_samples(10_000, k_factor, delta, rng=seed))
+            start = time.process_time()
+            result = fit_fading([(np.arange(10_000.0), amplitude)], options.FadingOptions())
+            times.append(time.process_time() - start)
+        print(f"| {k_factor} | {delta} | {result.attrs['model']} | {np.median(times):.2f} |")
+
+
+def raw() -> None:
+    """Whole records of 529 M IF samples, with folding, noise and 10 bits."""
+    print("| Vehicle | exact_power | Slope (dB/ns) | Error | Law | AIC lead |\n" + "|---" * 6 + "|")
+    scenes = [(vehicle, exact) for exact in (True, False) for vehicle in ("van", "car")]
+    for seed, (vehicle, exact) in enumerate(scenes):
+        model = BusStop(vehicle=vehicle, exact_power=exact)
+        simulation = synthetic.simulate(model, duration=RECORD, seed=seed)
+        kept = sounder.CorrelationOptions(max_delay=7e-7)
+        h = sounder.correlate_capture(simulation.capture(), simulation.setup, kept).load()
+        pdp = analysis.delay_profile(h)
+        slope = estimate_of(fit_decay([pdp], options.DecayOptions()), "slope_db_per_ns").value
+        spectra = spectra_of_runs([analysis.doppler_spectra(h, pdp)])
+        laws = fit_doppler(spectra, options.DopplerFitOptions())
+        print(
+            f"| {vehicle} | {exact} | {slope:.4f} | {slope / model.slope - 1:+.1%} "
+            f"| {laws.attrs['model']} | {float(laws['delta_aic'][1]):.0f} |",
+            flush=True,
+        )
+
+
+def passes() -> None:
+    """Passes tracked in h(t, tau) at 2 GHz, with 8 times the paper's births to need fewer."""
+    births = tuple(8 * chance for chance in Train().birth_probabilities)
+    model, chosen = Train(start_distance=120, birth_probabilities=births), options.TrainOptions()
+    read = []
+    for seed in range(PASSES):
+        simulation = synthetic.simulate(model, duration=180 / model.speed, seed=seed)
+        h = simulation.impulse_response(bandwidth=2e9, snapshot_interval=1e-5)
+        # With a geometry the profile is not needed, so a short one spares a pass over h.
+        pdp = analysis.delay_profile(h[:256])
+        paths, tracks = analysis.track_paths(h, pdp, None, simulation.setup.geometry)
+        read.append(read_pass(tracks, paths, chosen))
+    result = fit_train(read, chosen, {})
+    print("| Parameter | Truth | Estimate | 95 % interval |\n|---|---|---|---|")
+    for name, truth in train_truth(model).items():
+        one = estimate_of(result, name)
+        print(f"| `{name}` | {truth:g} | {one.value:.4g} | {one.low:.4g} to {one.high:.4g} |")
+
+
+def main() -> None:
+    parts = {"speed": speed, "raw": raw, "passes": passes}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
+    for part in parser.parse_args().parts:
+        parts[part]()
+        print()
+
+
+if __name__ == "__main__":
+    main()
