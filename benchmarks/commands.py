@@ -36,7 +36,7 @@ def measure(*command: object) -> Cost:
 
 
 def bus_stop_record(path: Path, seconds: float = RECORD_SECONDS) -> Path:
-    """A headerless int16 capture of the bus stop at `path`, made unless it is there."""
+    """An int16 capture of the bus stop, whose SigMF data file is `path`; made unless it is there."""
     if not path.exists():
         measure(SOUNDER, "synth", "bus-stop", "--duration", seconds, "-o", path)
     return path

@@ -47,8 +47,8 @@ def main() -> None:
     whole: dict[str, list[Cost]] = defaultdict(list)
     with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
         folder, output = arguments.folder or Path(scratch), Path(scratch, "output")
-        record = bus_stop_record(folder / "record.raw")
-        short = bus_stop_record(folder / "short.raw", SHORT_SECONDS)
+        record = bus_stop_record(folder / "record.sigmf-data")
+        short = bus_stop_record(folder / "short.sigmf-data", SHORT_SECONDS)
         samples = record.stat().st_size // 2
 
         def run(*command: object) -> Cost:

@@ -26,8 +26,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
         folder, output = arguments.folder or Path(scratch), Path(scratch, "output")
         records = (
-            bus_stop_record(folder / "record.raw"),
-            bus_stop_record(folder / "long.raw", LONGER * RECORD_SECONDS),
+            bus_stop_record(folder / "record.sigmf-data"),
+            bus_stop_record(folder / "long.sigmf-data", LONGER * RECORD_SECONDS),
         )
         for _ in range(arguments.rounds):
             for command in ("correlate", "process"):

@@ -147,15 +147,17 @@ def load_setup(source: Setup | PathLike) -> Setup:
     """Read and validate a setup file; a `Setup` is returned as it is."""
     if isinstance(source, Setup):
         return source
-    setup = Setup.parse(read_toml(source), str(source))
-    waveform = setup.waveform
-    if waveform is None or waveform.path is None or is_url(waveform.path):
+    return anchored(Setup.parse(read_toml(source), str(source)), source)
+
+
+def anchored(setup: Setup, file: PathLike) -> Setup:
+    """`setup` with its waveform's path taken as relative to the `file` that it came from."""
+    path = setup.waveform.path if setup.waveform else None
+    if path is None or is_url(path):
         return setup
-    if is_url(source):
-        path = posixpath.join(posixpath.dirname(str(source)), waveform.path)
-    else:
-        path = absolute(Path(source).parent / Path(waveform.path).expanduser())
-    return setup.with_waveform(path=path)
+    if is_url(file):
+        return setup.with_waveform(path=posixpath.join(posixpath.dirname(str(file)), path))
+    return setup.with_waveform(path=absolute(Path(file).parent / Path(path).expanduser()))
 
 
 def load_preset(name: str) -> Setup:

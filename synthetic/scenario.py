@@ -14,9 +14,9 @@ from analysis.models.path_loss import PathLoss
 from analysis.models.train import Train
 from analysis.models.two_ray import TwoRay
 from sounder.errors import SounderError
-from sounder.files import PathLike, absolute, exists, is_url
+from sounder.files import PathLike, exists
 from sounder.settings import Settings, nearest, read_toml
-from sounder.setup import Geometry, Setup, load_preset
+from sounder.setup import Geometry, Setup, anchored, load_preset
 from sounder.tapers import DEFAULT_TAPER, Taper
 from synthetic.impairments import Impairments
 
@@ -111,11 +111,7 @@ def load_scenario(source: Source) -> Scenario:
             f"{nearest(name, list(NAMED_MODELS))}"
         )
     scenario = Scenario.parse(read_toml(name), name)
-    setup = scenario.setup
-    if setup and setup.waveform and setup.waveform.path and not is_url(setup.waveform.path):
-        path = os.path.join(os.path.dirname(name), os.path.expanduser(setup.waveform.path))
-        return scenario.model_copy(update={"setup": setup.with_waveform(path=absolute(path))})
-    return scenario
+    return scenario.model_copy(update={"setup": scenario.setup and anchored(scenario.setup, name)})
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

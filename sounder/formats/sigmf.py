@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 from sounder.capture import Capture
 from sounder.errors import warn
-from sounder.files import exists, identity, is_url
+from sounder.files import exists, identity
 from sounder.formats.capture_file import CaptureFile, Channels, finite, rounding
 from sounder.formats.readers import PlainReader, channel_reader, join
 from sounder.formats.sample_types import SampleType
 from sounder.formats.tar import tar_members
-from sounder.setup import Setup
+from sounder.setup import Setup, anchored
 from sounder.text import decode_text
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -246,9 +246,4 @@ def _levels(
 def _setup(file: CaptureFile, top: dict[str, Any]) -> Setup | None:
     if top.get(SETUP_KEY) is None:
         return None
-    setup = Setup.parse(top[SETUP_KEY], f"{file.name}: {SETUP_KEY}")
-    waveform = setup.waveform
-    if waveform is None or waveform.path is None or is_url(waveform.path):
-        return setup
-    path = posixpath.join(file.path.removesuffix(file.name), waveform.path)
-    return setup.model_copy(update={"waveform": waveform.model_copy(update={"path": path})})
+    return anchored(Setup.parse(top[SETUP_KEY], f"{file.name}: {SETUP_KEY}"), file.path)
