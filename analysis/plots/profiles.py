@@ -101,7 +101,9 @@ def plot_doppler_spectra(
     if len(curves) > 1:
         time_scale, time_unit = scaled(time, "s")
         middles = [time[first : first + size].mean() for first in range(0, len(time), size)]
-        lines.set(color=None, array=np.divide(middles, time_scale))
+        half = doppler.attrs["section_length"] * doppler.attrs["snapshot_interval"] / 2
+        span = np.divide([time[0] - half, time[-1] + half], time_scale)
+        lines.set(color=None, array=np.divide(middles, time_scale), clim=tuple(span))
         colour_bar(axis, lines, f"Time ({time_unit})")
     if fit is not None:
         _draw_law(axis, fit, doppler["frequency"].values, power.mean(axis=0), scale)

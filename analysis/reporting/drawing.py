@@ -53,12 +53,14 @@ class Picture(NamedTuple):
 
 
 def picture(panel: Panel, most_bytes: int) -> Picture:
-    """Draw a panel as SVG, or as PNG if it has too many marks for that many bytes."""
+    """Draw a panel as SVG, or as PNG if that is smaller and the SVG takes over `most_bytes`."""
     with _MATPLOTLIB, matplotlib.style.context(["default", _STYLE]):
         figure, axis = _drawn(panel)
         kind, image = "svg+xml", _saved(figure, "svg", _DPI, {"Date": None, "Creator": None})
         if len(image) > most_bytes:
-            kind, image = "png", _saved(figure, "png", _PNG_DPI, {})
+            raster = _saved(figure, "png", _PNG_DPI, {})
+            if len(raster) < len(image):
+                kind, image = "png", raster
     uri = f"data:image/{kind};base64,{b64encode(image).decode()}"
     return Picture(" ".join(axis.get_title("left").split()), panel.caption, panel.wide, uri)
 

@@ -9,7 +9,7 @@ import xarray as xr
 from analysis.reporting.findings import Finding, Row
 from sounder.wording import quantity
 
-_UNITS = {
+_PREFIXED = {
     "bandwidth": "Hz",
     "carrier_frequency": "Hz",
     "chip_rate": "chip/s",
@@ -17,7 +17,8 @@ _UNITS = {
     "intermediate_frequency": "Hz",
     "sample_rate": "S/s",
 }
-_ALL_DIGITS = 12
+_PLAIN = {"los_offset": " m", "speed": " m/s", "start_distance": " m"}
+_DIGITS = 9
 _RECORD = ("bandwidth", "taper", "delay_period", "spur_level_db", "health")
 
 
@@ -49,7 +50,8 @@ def _rows(table: Mapping[str, Any], prefix: str = "") -> Iterator[Row]:
 
 
 def _text(key: str, value: Any) -> str:
+    if isinstance(value, float) and key in _PREFIXED:
+        return quantity(value, _PREFIXED[key], _DIGITS)
     if isinstance(value, float):
-        unit = _UNITS.get(key)
-        return quantity(value, unit, _ALL_DIGITS) if unit else f"{value:.{_ALL_DIGITS}g}"
+        return f"{value:.{_DIGITS}g}{_PLAIN.get(key, '')}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -20,7 +20,7 @@ from sounder.store.run import Run, open_run
 from sounder.wording import counted, decibels, quantity
 
 _FIGURE_BYTES = 6_000_000
-"""For all figures. In base 64 they grow by a third, which leaves the page under 10 MB."""
+"""Shared between the figures, which grow by a third in base 64."""
 
 _LARGEST_FIGURE = 1_000_000
 

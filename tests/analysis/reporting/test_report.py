@@ -138,7 +138,7 @@ def test_a_pass_shows_its_tracks(cli, tmp_path):
     report(analyzed(tmp_path / "run.zarr"), tmp_path / "run.html")
     page = Parsed(tmp_path / "run.html")
     assert {"direct", "Geometry factor (m)"} <= set(page.figures()["Tracks"])
-    assert "|los_offset|5|" in page.text
+    assert "|los_offset|5 m|" in page.text
 
 
 def test_the_zoom_takes_in_a_path_too_brief_for_the_mean_profile(tmp_path):
