@@ -1,5 +1,7 @@
 """A recording laid over the model that it was validated against."""
 
+from typing import Any
+
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from analysis.plots.style import BLACK, BLUE, VERMILION, finish, log_axis, new_figure, scaled
 from sounder.errors import SounderError
 
+_BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "lw": 0, "label": "Model, 90 % of seeds"}
 _LEVEL = "Power relative to the peak (dB)"
 _AXIS_NAMES = {"excess_delay": ("Excess delay", "s"), "frequency": ("Doppler shift", "Hz")}
 
@@ -28,11 +31,10 @@ def plot_overlay(axis: Axes, validation: xr.Dataset, quantity: str) -> None:
     recording, model, low, high = curves.sel(curve=["recording", "model", "low", "high"]).values
     position, unit = curves[along].values, row["unit"].item()
     divisor, shown = (1.0, unit) if unit == "dB" else scaled(curves.values, unit)
-    band = {"color": BLUE, "alpha": 0.25, "linewidth": 0, "label": "Model, 90 % of seeds"}
     if along in _AXIS_NAMES:
         name, axis_unit = _AXIS_NAMES[along]
         step, axis_unit = scaled(position, axis_unit)
-        axis.fill_between(position / step, low, high, **band)
+        axis.fill_between(position / step, low, high, **_BAND)
         lines = [(position / step, level) for level in (model, recording)]
         labels = f"{name} ({axis_unit})", _LEVEL
     else:
@@ -44,7 +46,7 @@ def plot_overlay(axis: Axes, validation: xr.Dataset, quantity: str) -> None:
             position = (position[:, None] + [-half, half]).ravel()
             recording, model, low, high = (v.repeat(2) for v in (recording, model, low, high))
             labels = f"{row['title'].item()} ({shown})", "Share of windows below"
-        axis.fill_betweenx(position, low / divisor, high / divisor, **band)
+        axis.fill_betweenx(position, low / divisor, high / divisor, **_BAND)
         lines = [(values / divisor, position) for values in (model, recording)]
     verdict = row["verdict"].item()
     axis.plot(*lines[0], color=BLUE, linestyle="--", linewidth=1.2, label="Model, median")

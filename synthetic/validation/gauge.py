@@ -149,7 +149,7 @@ class Gauge:
         spectrum = np.sum(spectra, axis=0, dtype=float) if spectra else np.zeros(1)
         if self.centred:
             turn = spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum))
-            centre = round(np.angle(turn) / (2 * np.pi) * len(spectrum))
+            centre = round(float(np.angle(turn)) / (2 * np.pi) * len(spectrum))
             spectrum = np.roll(spectrum, len(spectrum) // 2 - centre)
         spectrum_db, spectrum_floor = self._below_peak(
             _running_mean(spectrum, 3, True), sum(window.spectrum_floor for window in windows)

@@ -114,7 +114,7 @@ def _choose_windows(h: xr.DataArray, seconds: float | None) -> list[Span]:
 
 
 def _unsupported(h: xr.DataArray, length: int, count: int) -> dict[str, str]:
-    skipped = {}
+    skipped: dict[str, str] = {}
     if h.sizes["delay"] < 2:
         skipped |= dict.fromkeys(("rms_delay_spread", "pdp"), "there is only one tap")
     doppler = ("rms_doppler_spread", "doppler_spectrum")

@@ -43,6 +43,9 @@ The seeds' thresholds are spread this far either way, so that such jumps are in 
 _SEED_STRIDE = 1 << 32
 """Keeps the seeds apart from one that a user made the recording with."""
 
+_OF_THE_RECORDING = ("carrier_frequency", "start_distance")
+"""These say where and how a record was taken, so the run's hold even if the model states others."""
+
 _SAME = 1e-4
 
 
@@ -60,7 +63,7 @@ def compare_with_model(
     h
         The recording (time, delay).
     setup
-        The recording's. Its carrier frequency and geometry replace the model's.
+        The recording's. Its carrier frequency and geometry fill in the model's.
     aperture
         Seconds over which the sounder integrated each snapshot.
 
@@ -109,11 +112,18 @@ def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, li
     if setup.receiver.carrier_frequency is None:
         setup = setup.with_receiver(carrier_frequency=h.attrs.get("carrier_frequency"))
     agreed, _ = reconcile(model, setup, setup_wins=True)
-    notes = [
-        f"The run's {key} of {new:.6g} replaces the model's {old:.6g}."
-        for (key, old), (_, new) in zip(model, agreed, strict=True)
-        if isinstance(old, float) and not math.isclose(old, new, rel_tol=_SAME)
-    ]
+    notes = []
+    for (key, own), (_, runs) in zip(model, agreed, strict=True):
+        if not isinstance(own, float) or math.isclose(own, runs, rel_tol=_SAME):
+            continue
+        if key in model.model_fields_set and key not in _OF_THE_RECORDING:
+            agreed = agreed.model_copy(update={key: own})
+            notes.append(
+                f"The model's {key} of {own:.6g} is tested, but the run's setup has {runs:.6g}. "
+                "Remove the key from the model to use that."
+            )
+        else:
+            notes.append(f"The run's {key} of {runs:.6g} replaces the model's {own:.6g}.")
     if isinstance(agreed, BusStop):
         # No street pins a ray's mean power, so its scatter belongs to the model's.
         agreed = agreed.model_copy(update={"exact_power": False})

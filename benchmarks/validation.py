@@ -1,0 +1,121 @@
+"""How often ``validate`` accepts and rejects: ``python -m benchmarks.validation [SEEDS]``.
+
+Every trial has its own recording, with a random start delay, and its own simulated records. With
+``--speed`` in place of SEEDS, it times the papers' full records instead.
+"""
+
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+import analysis
+import sounder
+import synthetic
+from analysis.models.beam import Beam
+from analysis.models.bus_stop import BusStop
+from analysis.models.model_file import Model
+from analysis.models.train import Train
+from sounder.execution import computing
+from synthetic.scenario import Source
+from synthetic.validation.stage import compare_with_model
+
+DURATION = 0.01
+FITTED = "fitted to the same run"
+
+# Rays whose mean power is pinned to the model's would be easier to accept than a street is.
+VAN = BusStop(exact_power=False)
+# Eq. 7's knee goes as the root of the speed, so this is the same spectrum, twice as wide.
+WIDE = BusStop(speed_kmh=4 * VAN.speed_kmh, band_limit=2 * VAN.band_limit)
+
+SCENARIOS: dict[str, Source] = {
+    "bus-stop-van": VAN,
+    "train, from 40 m": Train(start_distance=40),
+    "paths": "paths",
+    "beam": "beam",
+    "two-ray": "two-ray",
+}
+RIVALS: dict[str, dict[str, Model | None]] = {
+    "bus-stop-van": {
+        FITTED: None,
+        "half the decay slope": BusStop(slope_db_per_ns=VAN.slope / 2),
+        "twice the RMS Doppler spread": WIDE,
+    },
+    "beam": {"twice the RMS Doppler spread": Beam(width_deg=2 * Beam().width_deg)},
+}
+
+
+def record(model: Source, seed: int, raw: bool, run: Path, duration: float = DURATION) -> None:
+    impairments = synthetic.Impairments(start_delay="random")
+    simulation = synthetic.simulate(model, duration=duration, seed=seed, impairments=impairments)
+    if raw:
+        sounder.correlate(simulation.capture(), run, simulation.setup)
+    else:
+        simulation.write(run)
+
+
+def fitted(run: Path) -> Path:
+    file = run.with_suffix(".toml")
+    analysis.analyze(run)
+    analysis.fit("decay", run)
+    analysis.fit("doppler", run, output=file)
+    return file
+
+
+def study(name: str, raw: bool, seeds: int) -> None:
+    truth = SCENARIOS[name]
+    models: Mapping[str, Source | None] = {"true": truth, **(RIVALS.get(name, {}) if raw else {})}
+    accepted: Counter[str] = Counter()
+    blamed: dict[str, Counter[str]] = {label: Counter() for label in models}
+    for seed in range(seeds):
+        with tempfile.TemporaryDirectory() as folder:
+            record(truth, seed, raw, run := Path(folder, "run.zarr"))
+            options = synthetic.ValidationOptions(seed=seed)
+            for label, model in models.items():
+                result = synthetic.validate(
+                    run, model or fitted(run), options=options, overwrite=True
+                )
+                accepted[label] += result["accepted"]
+                rows = result["quantities"].items()
+                blamed[label].update(key for key, row in rows if row["verdict"] == "rejected")
+    for label in models:
+        causes = ", ".join(f"`{key}` {count}" for key, count in blamed[label].most_common())
+        cells = (
+            name,
+            "raw IF" if raw else "direct",
+            label,
+            f"{accepted[label]} of {seeds}",
+            causes,
+        )
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def speed() -> None:
+    print("| Record | Snapshots | Taps | CPU time |\n|---|---|---|---|")
+    options = synthetic.ValidationOptions()
+    for name, duration in (("bus-stop-van", 0.1058), ("train", 4.176)):
+        simulation = synthetic.simulate(name, duration=duration)
+        h = simulation.impulse_response()
+        start = time.process_time()
+        result = compare_with_model(h, simulation.model, options, simulation.setup)
+        spent = time.process_time() - start
+        verdict = "accepted" if result.attrs["accepted"] else "rejected"
+        print(f"| {name}, {verdict} | {h.shape[0]} | {h.shape[1]} | {spent:.0f} s |", flush=True)
+
+
+def main() -> None:
+    with computing(workers=1):
+        if "--speed" in sys.argv:
+            speed()
+            return
+        seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+        print("| Recording | Route | Model | Accepted | Rejected by |\n|---|---|---|---|---|")
+        for name in SCENARIOS:
+            for raw in (True, False):
+                study(name, raw, seeds)
+
+
+if __name__ == "__main__":
+    main()
