@@ -138,7 +138,7 @@ def path_loss_route(seed: int) -> Outcome:
     distance = np.hypot(along_track(time, 350, model.speed), model.los_offset)
     route = Route(distance, -2 * to_db(np.abs(gain)), time * model.speed)
     result = fit_path_loss([route], options.PathLossOptions(carrier_frequency=28e9))
-    return result, {"exponent": model.exponent, "sigma_db": model.sigma_db}
+    return result, {"exponent": model.exponent, "sigma_db": model.sigma_db, "K": 10.0}
 
 
 def two_ray(seed: int) -> Outcome:

@@ -114,7 +114,9 @@ class _Lobe:
         """
         weight = self.count * self.bands.weight[None]
         for _ in range(_ROUNDS):
-            near, far = (side.ravel() for side in np.meshgrid(*np.linspace(*box.T, points).T))
+            near, far = (
+                side.ravel() for side in np.meshgrid(*np.linspace(box[:, 0], box[:, 1], points).T)
+            )
             valid = (far > near) & (near + far >= 0) & (near + far <= 2 * np.pi)
             near, far = near[valid], far[valid]
             cost = fit_levels(self.observed[None], weight, self._shapes(near, far)[None]).cost[0]
@@ -218,7 +220,9 @@ def _find_lobes(spectra: Spectra, f_max: float, pattern: str) -> list[_Lobe]:
         mean = spectra.power[rows].mean(axis=0, dtype=float)
         strengths = spectra.per_tap(spectra.power.sum(axis=1))[spectra.tap[rows]]
         count = float(strengths.sum() ** 2 / np.sum(strengths**2)) / spectra.overlap
-        signal = np.flatnonzero(above_noise(mean, count, LEAKAGE_FLOOR * mean.max()))
+        signal = np.flatnonzero(
+            above_noise(mean, max(count, spectra.averages()), LEAKAGE_FLOOR * mean.max())
+        )
         for part in np.split(signal, np.flatnonzero(np.diff(signal) > _MARGIN // 2) + 1):
             if not len(part):
                 continue

@@ -65,7 +65,7 @@ class CensoredSample:
         def cost(x: np.ndarray) -> float:
             return float(ended @ (self._cdf(x) - self.empirical) ** 2) * 10
 
-        x = maximise(cost, [self._likeliest.x], self._likeliest.bounds, "the distribution").x
+        x = maximise(cost, [tuple(self._likeliest.x)], self._likeliest.bounds, "the distribution").x
         refits = self._refits(x, least_squares=True)
         ends = np.quantile(refits[0], [TAIL, 1 - TAIL], axis=0).T
         # An end on the grid's rim was not reached.
@@ -110,7 +110,7 @@ class CensoredSample:
         """Parameters about the optimum and their CDFs: refitting on these is a matrix product."""
         centre, bounds = self._likeliest.x[:, None], np.array(self._likeliest.bounds)
         box = np.clip(centre + 2.2 * (self._intervals - centre), bounds[:, :1], bounds[:, 1:])
-        points = np.array(list(product(*np.linspace(*box.T, _GRID).T)))
+        points = np.array(list(product(*np.linspace(box[:, 0], box[:, 1], _GRID).T)))
         return points, np.array([self._cdf(x) for x in points])
 
     def _refits(self, x: np.ndarray, least_squares: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ _UNITS = {
     "m": {"m": 1.0, **{f"{p}m": _PREFIXES[p] for p in "kcm"}, "ft": 0.3048},
     "Hz": {"hz": 1.0, **{f"{p.lower()}hz": _PREFIXES[p] for p in "kMG"}},
 }
-_SUFFIX = re.compile(r"(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_ /]([^_ /]+))$")
+_SUFFIX = re.compile(r"(?:[(\[]\s*([^()\[\]]+?)\s*[)\]]|[_ /]([^_ /()\[\]]+))$")
 _NAMED_LEVELS = {
     "db": r"db[a-z]?(/hz)?",
     "power": r"[mun]?w(/hz)?|power",

@@ -1,6 +1,6 @@
 """Doppler laws of a fixed link (Sánchez et al., eq. 2 to 7) and Jakes', ranked by likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ _WIDEST = np.log(30)
 _TRACK_POINTS = 160
 _POOR_FIT = 1.5
 _TIE = 4.0
+_SAME_SPEED = 0.1
 
 
 def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
@@ -33,16 +34,11 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
     pools = pool_taps(spectra, options.static_line)
     # Eq. 5 is eq. 2 with another scale, which the amplitude absorbs.
     shapes = [s for s in DOPPLER_SHAPES if s != ("eq2" if options.shape == "eq5" else "eq5")]
-    laws = sorted((fit_law(pools, shape) for shape in shapes), key=_penalised)
-    law = next(law for law in laws if options.shape in (None, law.shape))
-    likeliest, law = law is laws[0], law.sharpened()
+    laws, gaps = _ranked([fit_law(pools, shape) for shape in shapes], spectra)
+    law = next(law for law in laws if options.shape in (None, law.shape)).sharpened()
     expectation = Expectation.of(law, spectra)
-    if not expectation.inside.any():
-        raise InsufficientDataError("no Doppler law fits a spectrum that stands above the noise.")
-    best = expectation if likeliest else Expectation.of(laws[0], spectra)
-    criterion = np.array([2 * (one.cost / best.scale + np.isfinite(one.shared)) for one in laws])
-    order = np.argsort(criterion, kind="stable")
     track = _Track.of(law, expectation.speed_scale(), spectra.run)
+    track = replace(track, ambiguous=options.shape is None and _is_ambiguous(laws, gaps))
     carrier = options.carrier_frequency or spectra.carrier_frequency
     # Hz of f_m for each km/h of v_m.
     per_kmh = float(max_doppler(KMH, carrier)) if carrier else np.nan
@@ -65,12 +61,12 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
         "shared_spectrum_p_value": sharing,
     }
     curves = {
-        "law": np.array([laws[i].shape for i in order]),
-        "delta_aic": criterion[order] - criterion.min(),
+        "law": np.array([one.shape for one in laws]),
+        "delta_aic": gaps,
         **_section_curves(track, expectation, spectra),
-        **_spectrum_curves([laws[i] for i in order], law, expectation, spectra),
+        **_spectrum_curves(laws, law, expectation, spectra),
     }
-    notes = _notes(estimates, goodness, curves, law.shape)
+    notes = _notes(estimates, goodness, curves, track)
     if not carrier:
         notes.append("Pass --carrier-frequency to turn f_m into the speed v_m.")
     conditions = {"carrier_frequency": carrier}
@@ -79,8 +75,27 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
     )
 
 
-def _penalised(law: Law) -> float:
-    return law.cost + np.isfinite(law.shared)
+def _ranked(laws: list[Law], spectra: Spectra) -> tuple[list[Law], np.ndarray]:
+    """The laws in order of AIC, and each one's AIC above the least."""
+    best = Expectation.of(min(laws, key=lambda law: law.cost), spectra)
+    if not best.inside.any():
+        raise InsufficientDataError("no Doppler law fits a spectrum that stands above the noise.")
+    sections = len(spectra.time)
+    costs = np.array([law.cost for law in laws]) / best.scale + sections
+    # An f_m for every section lets some laws follow chance further than others can. So close
+    # rivals may also compete with one f_m throughout.
+    rivals = np.flatnonzero(costs < costs.min() + sections + _TIE)
+    for index in rivals if len(rivals) > 1 and sections > 1 else ():
+        costs[index] = min(costs[index], laws[index].steady_cost() / best.scale + 1)
+    criteria = 2 * (costs + [np.isfinite(law.shared) for law in laws])
+    order = np.argsort(criteria, kind="stable")
+    return [laws[index] for index in order], criteria[order] - criteria.min()
+
+
+def _is_ambiguous(laws: list[Law], gaps: np.ndarray) -> bool:
+    """Whether a law that is about as likely as the first reads another f_m from the spectra."""
+    middles = np.array([np.median(law.log_f_m) for law in laws])
+    return bool(np.any((gaps < _TIE) & (np.abs(middles - middles[0]) > _SAME_SPEED)))
 
 
 @dataclass(frozen=True)
@@ -91,6 +106,8 @@ class _Track:
     draws: np.ndarray
     alone: list[tuple[float, float]]
     """Each section's interval from its own spectra."""
+    ambiguous: bool = False
+    """Whether the law itself is in doubt, and f_m with it."""
 
     @classmethod
     def of(cls, law: Law, scale: float, run: np.ndarray) -> "_Track":
@@ -109,6 +126,8 @@ class _Track:
 
     def bounded(self, value: float, low: float, high: float) -> Estimate:
         """In Hz, without the ends that only the search range set."""
+        if self.ambiguous:
+            return Estimate(unit="Hz")
         bottom, top = self.law.bounds
         margin = (top - bottom) / 16
         low = low if low > bottom + margin else np.nan
@@ -173,10 +192,12 @@ def _spectrum_curves(
 
 
 def _notes(
-    estimates: dict[str, Estimate], goodness: dict[str, Any], curves: dict[str, Any], shape: str
+    estimates: dict[str, Estimate], goodness: dict[str, Any], curves: dict[str, Any], track: _Track
 ) -> list[str]:
-    notes = []
-    if np.isnan(estimates["f_m"].value):
+    notes, shape = [], track.law.shape
+    if track.ambiguous:
+        notes.append("f_m and v_m are not determined until --shape names the law.")
+    elif np.isnan(estimates["f_m"].value):
         hidden = goodness["spectra_with_line"] == goodness["spectra"]
         notes.append(
             "f_m and v_m are not determined: "

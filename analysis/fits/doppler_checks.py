@@ -87,7 +87,7 @@ class Expectation:
             float(self.floor[pool, 0]),
             np.array(moved) - shape,
             pools.count[pool] > 0,
-            len(law.log_f_m),
+            len(law.log_f_m) if law.has_singular_edges else 1,
         )
 
     def rms_residual_db(self) -> float:

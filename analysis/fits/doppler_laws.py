@@ -47,6 +47,10 @@ class Law:
             return 0.0, np.pi
         return np.log(self.pools.reach / 3), np.log(np.abs(self.pools.bands.edges).max())
 
+    @property
+    def has_singular_edges(self) -> bool:
+        return self.shape in ("eq4", "jakes")
+
     def power(self, edges: np.ndarray, log_f_m: np.ndarray | float) -> np.ndarray:
         """The law's share of power between `edges`."""
         f_m = np.exp(log_f_m)
@@ -73,9 +77,18 @@ class Law:
         best, cost = vertex(grid, costs)
         return replace(self, log_f_m=best, cost=float(cost.sum()))
 
+    def steady_cost(self) -> float:
+        """The least cost with one f_m for all sections."""
+
+        def costs(grid: np.ndarray) -> np.ndarray:
+            return self.costs(grid).sum(axis=0, keepdims=True)
+
+        ends = self.log_f_m.min(keepdims=True) - 0.01, self.log_f_m.max(keepdims=True) + 0.01
+        return float(vertex(*close_in(costs, *ends, rise=1.0))[1][0])
+
     def sharpened(self) -> Self:
         """Refit on finer cells if the edges are singular: they fix f_m to a hundredth of a bin."""
-        if self.shape not in ("eq4", "jakes"):
+        if not self.has_singular_edges:
             return self
         pools = replace(self.pools, bands=replace(self.pools.bands, cells=_FINE_CELLS))
         law = replace(self, pools=pools)
@@ -109,9 +122,12 @@ def fit_law(pools: Pools, shape: str) -> Law:
         low, high = np.clip([law.shared - 0.3, law.shared + 0.3], *law.shared_bounds)
     elif shape in ("eq6", "eq7"):
         law = Law(pools, shape, np.log(pools.reach), np.empty(0))
-        grid = np.linspace(*law.bounds, 2 * _POINTS)
-        law = replace(law, log_f_m=grid[law.costs(grid[None]).argmin(axis=1)])
         low, high = law.shared_bounds
+        grid = np.linspace(*law.bounds, 2 * _POINTS)
+        # The spectrum either ends where it was last seen, or only sinks into the floor there.
+        starts = [(one.costs(grid[None]), one) for one in (law, replace(law, shared=high))]
+        costs, law = min(starts, key=lambda start: start[0].min(axis=1).sum())
+        law = replace(law, log_f_m=grid[costs.argmin(axis=1)])
     else:
         return Law(pools, shape, np.nan, np.empty(0)).with_best_speeds()
     return law.with_best_shared(low, high).with_best_speeds()

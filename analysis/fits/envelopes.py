@@ -10,6 +10,7 @@ from analysis.fits.regression import autocorrelation, correlation_time
 _UNCORRELATED = 0.1
 _TREND_LENGTHS = 40
 """A trend is slower than this many correlation lengths."""
+_BLOCK = 5
 _TREND_EVIDENCE = 10.0
 """The gain in AIC by which a trend must beat a constant, as many trends are tried."""
 
@@ -24,6 +25,8 @@ class Envelope:
     """The local mean power that was divided out."""
     step: int
     """Recorded samples to each one kept."""
+    per_trend: float
+    """Kept samples to each freely fitted value of the trend; infinite if it is constant."""
 
 
 def along_route(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,14 +62,17 @@ def small_scale(
     # A fixed stride could fall in step with the beat of two waves, and see only a few phases.
     starts = step * np.arange(len(power) // step)
     kept = starts + np.random.default_rng(0).integers(step, size=len(starts))
+    size = 1.0
     if trend_window:
         trend = sliding_mean(position, power, trend_window)[kept]
+        size = np.ptp(position) / trend_window
     elif trend_window is None and len(kept) >= 2 * _TREND_LENGTHS:
-        trend = _spline_trend(power[kept])
+        trend, size = _spline_trend(power[kept])
     else:
         trend = np.full(len(kept), power.mean())
     trend = np.maximum(trend, np.finfo(float).tiny)
-    return Envelope(position[kept], np.sqrt(power[kept] / trend), trend, step)
+    per_trend = len(kept) / size if size > 1 else np.inf
+    return Envelope(position[kept], np.sqrt(power[kept] / trend), trend, step, per_trend)
 
 
 def _thinning_step(amplitude: np.ndarray) -> int:
@@ -84,25 +90,35 @@ def _thinning_step(amplitude: np.ndarray) -> int:
     return max(count // 4, 1)
 
 
-def _spline_trend(power: np.ndarray) -> np.ndarray:
-    """A constant or a spline in dB, whichever has the least AIC as a gamma regression."""
-    index = np.arange(len(power), dtype=float)
+def _spline_trend(power: np.ndarray) -> tuple[np.ndarray, int]:
+    """A constant or a spline in dB, whichever has the least AIC as a gamma regression.
+
+    Returns it with the number of its coefficients.
+    """
+    index = np.arange(len(power))
     power = np.maximum(power, 1e-12 * np.median(power) + 1e-300)
-    trends, sizes = [np.full(len(power), power.mean())], [1]
-    pieces = 1.0
+    # Means of a few samples hold all that a trend this slow depends on.
+    block = index * (len(power) // _BLOCK) // len(power)
+    counts = np.bincount(block)
+    middles, means = np.bincount(block, index) / counts, np.bincount(block, power) / counts
+    splines, pieces = [], 1.0
     while pieces <= len(power) / _TREND_LENGTHS:
         knots = np.r_[[0.0] * 3, np.linspace(0, index[-1], round(pieces) + 1), [index[-1]] * 3]
-        level = interpolate.make_lsq_spline(index, np.log(power), knots)(index)
-        level += np.log(np.mean(power / np.exp(level)))
-        for _ in range(2):
-            working = level + np.minimum(power / np.exp(level), 30) - 1
-            level = interpolate.make_lsq_spline(index, working, knots)(index)
-        trends.append(np.exp(level))
-        sizes.append(len(knots) - 4)
+        working = np.log(means)
+        for _ in range(3):
+            spline = interpolate.make_lsq_spline(middles, working, knots, method="norm-eq")
+            level = spline(middles)
+            working = level + np.minimum(means / np.exp(level), 30) - 1
+        splines.append(spline)
         pieces = max(pieces * 1.6, pieces + 1)
-    finest = power / trends[-1]
+    finest = power / np.exp(splines[-1](index))
     scatter = max(np.var(finest) * correlation_time(finest), 1e-12)
-    costs = np.array([np.sum(power / trend + np.log(trend)) for trend in trends])
-    criterion = 2 * costs / scatter + 2 * np.array(sizes)
-    criterion[0] -= _TREND_EVIDENCE
-    return trends[int(np.argmin(criterion))]
+
+    def criterion(trend: np.ndarray, size: int) -> float:
+        return 2 * float(np.sum(power / trend + np.log(trend))) / scatter + 2 * size
+
+    best = min(splines, key=lambda spline: criterion(np.exp(spline(index)), len(spline.c)))
+    trend, constant = np.exp(best(index)), np.full(len(power), power.mean())
+    if criterion(constant, 1) - _TREND_EVIDENCE <= criterion(trend, len(best.c)):
+        return constant, 1
+    return trend, len(best.c)

@@ -33,7 +33,10 @@ def fit_fading(
     for x, amplitude in series:
         order, position = along_route(x)
         pieces.append(small_scale(position, amplitude[order], options.trend_window))
-    envelopes = Envelopes(np.concatenate([piece.amplitude for piece in pieces]))
+    envelopes = Envelopes(
+        np.concatenate([piece.amplitude for piece in pieces]),
+        min(piece.per_trend for piece in pieces),
+    )
     law = options.law or envelopes.best()
     within = options.law or "twdp"
     k_factor = envelopes.k_factor(law, within)
@@ -112,8 +115,10 @@ def _sliding_windows(
             offset = piece.position - piece.position[0] - start
             middles.append(piece.position[0] + start + length / 2)
             runs.append(run)
-            samples.append((piece.amplitude[(offset >= 0) & (offset < length)], law))
-    counts = np.array([len(amplitude) for amplitude, _ in samples])
+            samples.append(
+                (piece.amplitude[(offset >= 0) & (offset < length)], piece.per_trend, law)
+            )
+    counts = np.array([len(amplitude) for amplitude, _, _ in samples])
     if counts.max() < FEWEST_SAMPLES:
         raise InsufficientDataError(
             f"a window of {length:g} holds at most {counts.max()} independent samples, and a "
@@ -132,10 +137,10 @@ def _sliding_windows(
     }
 
 
-def _fit_window(task: tuple[np.ndarray, str | None]) -> tuple[str, Estimate, Estimate]:
-    amplitude, named = task
+def _fit_window(task: tuple[np.ndarray, float, str | None]) -> tuple[str, Estimate, Estimate]:
+    amplitude, per_trend, named = task
     try:
-        envelopes = Envelopes(amplitude)
+        envelopes = Envelopes(amplitude, per_trend)
         law, within = named or envelopes.best(), named or "twdp"
         return law, envelopes.k_factor(law, within), envelopes.delta(law, within)
     except InsufficientDataError:

@@ -33,6 +33,8 @@ class Envelopes:
     """
 
     amplitude: np.ndarray
+    per_trend: float = np.inf
+    """Samples to each fitted value of the trend that was removed from them."""
 
     def __post_init__(self) -> None:
         if len(self.amplitude) < FEWEST_SAMPLES:
@@ -77,10 +79,14 @@ class Envelopes:
 
     @cached_property
     def repeats(self) -> float:
-        """How many samples count as one, if some correlation has survived the thinning."""
-        if len(self.amplitude) * self._lag_one**2 < 9:
-            return 1.0
-        return correlation_time(self.amplitude)
+        """How many samples count as one, for what thinning and detrending have left behind.
+
+        A trend from m samples a value takes up, or leaves, about 1 / m of the fading's variance.
+        More samples do not shrink that error, so no more than m^2 / 2 count.
+        """
+        count = len(self.amplitude)
+        correlated = correlation_time(self.amplitude) if count * self._lag_one**2 > 9 else 1.0
+        return max(correlated, count / max(self.per_trend**2 / 2, FEWEST_SAMPLES))
 
     @property
     def _lag_one(self) -> float:
@@ -111,7 +117,7 @@ class Envelopes:
         specular = np.sqrt(max(1 - self._variance, 0.1))
         log_k = float(-np.log1p(-specular))
         rice = maximise(self._cost, [(0, log_k)], bounds[:2], "Rice's law")
-        starts = []
+        starts: list[tuple[float, ...]] = []
         # Every split of the variance between the beat and the diffuse part has the same moments.
         for beat in (0.3, 0.7, 0.95):
             delta = min(np.sqrt(2 * beat * self._variance), 0.98)
@@ -138,8 +144,8 @@ class Envelopes:
         family = self.optima[within]
         low, high = np.expm1(family.interval(1))
         top = 0.999 * np.expm1(family.bounds[1][1])
-        found = (value, min(low, value), max(high, value))
-        return Estimate(*(float(end) if end < top else np.nan for end in found))
+        found = Estimate(value, min(low, value), max(high, value))
+        return found.through(lambda end: end if end < top else np.nan, "1")
 
     def delta(self, law: str, within: str) -> Estimate:
         """Delta under `law`, with the interval that the wider family `within` leaves it."""

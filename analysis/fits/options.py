@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from analysis.models.antennas import Pattern
 from analysis.models.doppler import DopplerShape
 from analysis.models.train import Reflection, Train
+from analysis.models.two_ray import TwoRay
 from sounder.settings import Settings
 
 
@@ -91,8 +92,8 @@ class PathLossOptions(Settings):
 class TwoRayOptions(Settings):
     """Options of the ``two-ray`` fit. What is left out comes from the run, then from `model`."""
 
-    model: str | None = None
-    """A MODEL.toml whose [two_ray] table gives the geometry and antennas. Left out: the paper's."""
+    model: TwoRay | str | None = None
+    """The geometry and antennas, or a MODEL.toml that holds them. Left out: the paper's."""
     carrier_frequency: PositiveFloat | None = None
     """The radio frequency."""
     bandwidth: NonNegativeFloat | None = None

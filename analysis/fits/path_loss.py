@@ -116,9 +116,7 @@ def _as_loss(route: Route, options: PathLossOptions, notes: list[str]) -> Route:
             notes.append(f"{remark} Only the intercept depends on it.")
         else:
             notes.append(remark)
-            warn(
-                f"{remark} The close-in exponent is wrong if that is; --floating-intercept is not."
-            )
+            warn(f"{remark} The close-in exponent depends on it.")
     return Route(route.distance, (options.lossless_level_db or 0) - route.level_db, route.travel)
 
 
@@ -167,8 +165,11 @@ def _rice_factor(routes: list[Route], large: list[Route], notes: list[str]) -> d
         if len(means.travel):
             excess = route.level_db - np.interp(route.travel, means.travel, means.level_db)
             pieces.append(small_scale(route.travel, from_db(-excess / 2), 0).amplitude)
+    amplitude = np.concatenate(pieces)
+    # Windows overlap by half, so two of them make one free value of the trend.
+    per_trend = 2 * len(amplitude) / sum(len(means.travel) for means in large)
     try:
-        return {"K": Envelopes(np.concatenate(pieces)).k_factor("rice", "rice")}
+        return {"K": Envelopes(amplitude, per_trend).k_factor("rice", "rice")}
     except InsufficientDataError as error:
         notes.append(f"The small scale has no Rice factor: {error}")
         return {}

@@ -69,9 +69,10 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     share = diffuse * bands.sizes[inside].sum() / (mean @ bands.sizes)
     kept = (diffuse > _LEAST_SNR * noise) & (share > _LEAST_SHARE) & ~aside
     rows = np.flatnonzero(kept[spectra.tap])
-    if len(np.unique(spectra.section[rows])) < len(spectra.time) or not _is_central(
-        (mean[kept] - noise[kept, None]) / diffuse[kept, None], inside, lobe, bands
-    ):
+    # A table may end before the noise begins, and its lowest stretch then looks like a gap.
+    scaled = (mean[kept] - noise[kept, None]) / diffuse[kept, None]
+    central = spectra.window is None or (kept.any() and _is_central(scaled, inside, lobe, bands))
+    if len(np.unique(spectra.section[rows])) < len(spectra.time) or not central:
         raise InsufficientDataError(
             "the spectra are lines, or bands away from 0 Hz, which none of the fixed-link laws "
             "describes. For a moving receiver, try 'sounder fit beam'."
@@ -131,7 +132,7 @@ def _bands(spectra: Spectra) -> tuple[Bands, np.ndarray, np.ndarray]:
     beside = line < 1e-3 * line.max()
     mean = spectra.power.mean(axis=0, dtype=float)
     rest = np.where(beside, mean - mean[np.argmax(line)] * line / line.max(), np.median(mean))
-    signal = above_noise(rest, len(spectra.time), LEAKAGE_FLOOR * rest.max()) & beside
+    signal = above_noise(rest, spectra.averages(), LEAKAGE_FLOOR * rest.max()) & beside
     if signal.sum() < _FEWEST_SIGNAL_BINS:
         raise InsufficientDataError(
             "no Doppler spectrum stands above the noise beside the line at 0 Hz: the channel is "

@@ -67,4 +67,7 @@ def fit_reflection(losses: np.ndarray, options: TrainOptions) -> ReflectionFit:
         one = jackknife(found.x[index], found.x[index] + moves[:, index], unit)
         open_ended = free[index] or found.active_mask[index] or one.high - one.low > _WIDEST[index]
         estimates[name] = Estimate(unit=unit) if open_ended else one
+    if np.isnan([estimates["p2"].value, estimates["p3"].value]).any():
+        # The one means nothing without the other.
+        estimates |= {name: Estimate(unit=_NAMES[name]) for name in ("p2", "p3")}
     return ReflectionFit(estimates, law(found.x), found.fun)

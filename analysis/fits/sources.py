@@ -147,7 +147,9 @@ def _two_ray(inputs: Inputs, options: settings.TwoRayOptions) -> xr.Dataset:
     from analysis.fits.two_ray import fit_two_ray
 
     values: dict[str, Any] = {}
-    if options.model is not None:
+    if isinstance(options.model, TwoRay):
+        values = options.model.as_dict()
+    elif options.model is not None:
         values = read_toml(options.model).get("two_ray", "")
         if not isinstance(values, dict):
             raise SounderError(f"{options.model} has no [two_ray] table. Add one.")
@@ -156,7 +158,9 @@ def _two_ray(inputs: Inputs, options: settings.TwoRayOptions) -> xr.Dataset:
         values["carrier_frequency"] = carrier
     flags = options.model_dump(exclude={"model", "regions", "speed_kmh"}, exclude_none=True)
     flags |= {"speed": options.speed_kmh * KMH} if options.speed_kmh else {}
-    stated = TwoRay.parse(values | flags, options.model or "the options")
+    stated = TwoRay.parse(
+        values | flags, options.model if isinstance(options.model, str) else "fit"
+    )
     if options.model is None:
         asked = ["carrier_frequency", "transmitter_height", "receiver_height"]
         _warn_of_defaults(stated, asked if runs else [*asked, "bandwidth"])

@@ -42,6 +42,14 @@ class Spectra:
     """The number of overlapping sections that count as one."""
     carrier_frequency: float | None
 
+    def averages(self) -> float:
+        """Independent periodograms behind the mean spectrum; for a table, from its scatter."""
+        if self.window is not None:
+            return len(self.time) / self.overlap
+        steps = np.diff(np.log(np.maximum(self.power[0], 1e-30), dtype=float))
+        # The median of a squared normal is 0.455 of its variance, and a step has twice a bin's.
+        return max(2 * 0.455 / max(float(np.median(steps**2)), 1e-6), 1.0)
+
     def per_tap(self, values: np.ndarray) -> np.ndarray:
         """The mean over each tap's sections of `values` (spectrum, ...)."""
         members = self.tap == np.arange(len(self.delay))[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sounder import schema
-from sounder.errors import warn
+from sounder.errors import SounderError, warn
 from sounder.files import PathLike
 from sounder.store.metadata import plain
 from sounder.store.run import Run, open_run
@@ -54,6 +54,9 @@ def store_fit(path: PathLike, result: xr.Dataset, overwrite: bool) -> bool:
                     return True
     except OSError as error:
         warn(f"{path} cannot be written ({error.strerror or error}), so the fit is not stored.")
+        return False
+    except SounderError as error:
+        warn(f"The fit is not stored: {error}")
         return False
     warn(
         f"{path} holds a {name} fit made with other options or inputs, so this one is not stored. "

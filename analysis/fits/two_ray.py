@@ -12,7 +12,6 @@ from analysis.fits.likelihood import Optimum, maximise
 from analysis.fits.options import TwoRayOptions
 from analysis.fits.regression import correlation_time, regress
 from analysis.fits.result import Estimate, fit_dataset
-from analysis.models.antennas import wrap_angle
 from analysis.models.two_ray import TwoRay
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.execution import map_tasks
@@ -140,14 +139,8 @@ def _fit_pattern(
     )
     covariance = variance * np.linalg.pinv(slopes[:, 2:].T @ slopes[:, 2:])
     model, gain = unpack(x)
-    model = model.model_copy(
-        update={
-            "reflection_phase_deg": np.degrees(
-                wrap_angle(np.radians(model.reflection_phase_deg) - np.pi)
-            )
-            + 180
-        }
-    )
+    phase_deg = float(model.reflection_phase_deg % 360)
+    model = model.model_copy(update={"reflection_phase_deg": phase_deg})
     magnitude = Estimate(x[1], *level.interval(1))
     mixing = np.array([1, lag.mean() / lag.std()])
     height_error = stated.receiver_height * np.sqrt(covariance[1, 1]) / lag.std()

@@ -72,7 +72,10 @@ def fit(
     """
     if model not in FITS:
         raise SounderError(f"There is no fit '{model}'. {nearest(model, list(FITS))}")
-    chosen = FITS[model].options.parse(dict(options or {}), f"fit {model}")
+    given = {
+        k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in (options or {}).items()
+    }
+    chosen = FITS[model].options.parse(given, f"fit {model}")
     named = {"x": x, "y": y, "x_unit": x_unit, "y_unit": y_unit and y_unit.lower()}
     sources = _open(inputs, Columns.parse(named, f"fit {model}"))
     keeper = _keeper(store, sources)

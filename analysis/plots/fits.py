@@ -13,7 +13,7 @@ from analysis.plots.style import new_figure
 
 Plot = Callable[[Axes, xr.Dataset], None]
 
-# For each fit: its figures, and for each the dimension without which it has nothing to show.
+# For each fit: its figures, and for each the dimension that needs two entries or more.
 _PLOTS: dict[str, dict[Plot, str]] = {
     "decay": {link.plot_decay: "point"},
     "doppler": {
@@ -43,7 +43,7 @@ _PLOTS: dict[str, dict[Plot, str]] = {
 def fit_plots(result: xr.Dataset) -> list[Plot]:
     """The functions ``plot(axis, result)`` that show a fit."""
     plots = _PLOTS[result.attrs["fit"]]
-    return [plot for plot, dimension in plots.items() if result.sizes.get(dimension)]
+    return [plot for plot, dimension in plots.items() if result.sizes.get(dimension, 0) > 1]
 
 
 def fit_figure(result: xr.Dataset) -> Figure:

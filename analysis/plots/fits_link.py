@@ -32,7 +32,9 @@ def plot_decay(axis: Axes, fit: xr.Dataset) -> None:
     scale, unit = scaled(delay, "s")
     axis.plot(delay / scale, fit["profile_db"], color=BLUE, linewidth=0.7, label="Profile")
     if not fit.attrs["model"].endswith("taps"):
-        axis.plot(points / scale, fit["point_db"], "o", color=BLACK, markersize=4, label="Fitted")
+        axis.plot(
+            points / scale, fit["point_db"], "o", color=BLACK, markersize=4, label="Fitted points"
+        )
     ends = np.array([points.min(), points.max()])
     slope, intercept = (estimate_of(fit, n).value for n in ("slope_db_per_ns", "intercept_db"))
     axis.plot(ends / scale, intercept + slope * ends * 1e9, color=VERMILION, label="Exponential")

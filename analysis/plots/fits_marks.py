@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from analysis.fits.result import estimate_of
+from analysis.reporting.estimates import within
 
 
 def caption(result: xr.Dataset, name: str, label: str) -> str:
@@ -12,8 +13,10 @@ def caption(result: xr.Dataset, name: str, label: str) -> str:
     one = estimate_of(result, name)
     if np.isnan(one.value):
         return f"{label} not determined"
-    low, high = ("?" if np.isnan(end) else f"{end:.3g}" for end in (one.low, one.high))
-    return f"{label} {one.value:.3g} ({low} to {high}) {one.unit}".removesuffix(" 1")
+    ends = {key: getattr(one, key) for key in ("value", "low", "high")}
+    bare = {key: None if np.isnan(end) else end for key, end in ends.items()}
+    value, low, high = ("?" if end is None else within(end, bare) for end in bare.values())
+    return f"{label} {value} ({low} to {high}) {one.unit}".removesuffix(" 1")
 
 
 def draw_intervals(axis: Axes, x: np.ndarray, rows: np.ndarray, colour: str, label: str) -> None:

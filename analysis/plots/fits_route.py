@@ -45,7 +45,7 @@ def plot_window_k(axis: Axes, fit: xr.Dataset) -> None:
     # K = 0 has no level in dB, so it is drawn at the foot of the axis.
     levels = to_db(np.maximum(fit["window_K"].values, 0.1))
     draw_intervals(axis, fit["window_position"].values, levels, BLUE, "")
-    finish(axis, _position_label(fit), "K (dB; -10 and below at the foot)", "K along the route")
+    finish(axis, _position_label(fit), "K (dB)", "K along the route, cut off at -10 dB")
 
 
 def plot_window_delta(axis: Axes, fit: xr.Dataset) -> None:
@@ -80,7 +80,7 @@ def plot_shadowing(axis: Axes, fit: xr.Dataset) -> None:
     measured = np.arange(1, len(level) + 1) / len(level)
     margin = band_half_width(statistic_of(fit, "independent_points"))
     band = np.clip([measured - margin, measured + margin], 0, 1)
-    axis.fill_between(level, *band, step="post", color=BLUE, alpha=0.15, linewidth=0)
+    axis.fill_between(level, band[0], band[1], step="post", color=BLUE, alpha=0.15, linewidth=0)
     axis.step(level, measured, where="post", color=BLUE, label="Measured, with 95 % band")
     grid = np.linspace(level[0], level[-1], 200)
     normal = special.ndtr(grid / max(estimate_of(fit, "sigma_db").value, 1e-300))

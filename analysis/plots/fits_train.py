@@ -28,7 +28,7 @@ def _distribution(axis: Axes, fit: xr.Dataset, name: str) -> None:
     x, measured = fit[name].values, fit[f"{name}_measured_cdf"].values
     margin = statistic_of(fit, f"{name}_band")
     band = np.clip([measured - margin, measured + margin], 0, 1)
-    axis.fill_between(x, *band, step="post", color=BLUE, alpha=0.15, linewidth=0)
+    axis.fill_between(x, band[0], band[1], step="post", color=BLUE, alpha=0.15, linewidth=0)
     axis.step(x, measured, where="post", color=BLUE, label="Measured, with 95 % band")
     methods = (("", "Maximum likelihood", VERMILION, "-"), ("_ls", "Least squares", BLACK, "--"))
     for suffix, method, colour, dash in methods:
@@ -37,7 +37,7 @@ def _distribution(axis: Axes, fit: xr.Dataset, name: str) -> None:
 
 
 def plot_births(axis: Axes, fit: xr.Dataset) -> None:
-    """The chance of a birth against the number of paths, with 95 % intervals (Table 2)."""
+    """Chance of a birth by number of paths, with 95 % intervals (Yang et al., Table 2)."""
     paths, chance = fit["paths"].values, 100 * fit["birth_probability"].values
     draw_intervals(axis, paths, chance, BLUE, "")
     # A count that was hardly ever seen has a bar that would dwarf the others.
@@ -47,7 +47,7 @@ def plot_births(axis: Axes, fit: xr.Dataset) -> None:
 
 
 def plot_reflection(axis: Axes, fit: xr.Dataset) -> None:
-    """The reflections' power over free space against Doppler shift, with eq. 16 (Fig. 13)."""
+    """Reflected power over free space against Doppler shift, with eq. 16 (Yang et al., Fig. 13)."""
     scale, unit = scaled(fit["point_doppler"], "Hz")
     shift, orders = np.abs(fit["point_doppler"].values) / scale, fit["point_order"].values
     axis.plot(shift, fit["point_gain_db"], ".", color=SKY, markersize=2, label="Detections")
