@@ -10,46 +10,62 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import analysis
 import sounder
 import synthetic
-from analysis.models.beam import Beam
 from analysis.models.bus_stop import BusStop
-from analysis.models.model_file import Model
 from analysis.models.train import Train
 from sounder.execution import computing
 from synthetic.scenario import Source
 from synthetic.validation.stage import compare_with_model
 
-DURATION = 0.01
-FITTED = "fitted to the same run"
+DURATION = 0.005
 
 # Rays whose mean power is pinned to the model's would be easier to accept than a street is.
 VAN = BusStop(exact_power=False)
+FLAT = BusStop(slope_db_per_ns=VAN.slope / 2)
 # Eq. 7's knee goes as the root of the speed, so this is the same spectrum, twice as wide.
 WIDE = BusStop(speed_kmh=4 * VAN.speed_kmh, band_limit=2 * VAN.band_limit)
 
-SCENARIOS: dict[str, Source] = {
-    "bus-stop-van": VAN,
+OTHERS: dict[str, Source] = {
     "train, from 40 m": Train(start_distance=40),
     "paths": "paths",
     "beam": "beam",
     "two-ray": "two-ray",
 }
-RIVALS: dict[str, dict[str, Model | None]] = {
-    "bus-stop-van": {
-        FITTED: None,
-        "half the decay slope": BusStop(slope_db_per_ns=VAN.slope / 2),
-        "twice the RMS Doppler spread": WIDE,
-    },
-    "beam": {"twice the RMS Doppler spread": Beam(width_deg=2 * Beam().width_deg)},
-}
 
 
-def record(model: Source, seed: int, raw: bool, run: Path, duration: float = DURATION) -> None:
+class Case(NamedTuple):
+    """Recordings drawn from `truth`, and the models to validate; None stands for a fitted one."""
+
+    name: str
+    truth: Source
+    raw: bool
+    models: Mapping[str, Source | None]
+
+
+CASES = [
+    Case(
+        "bus-stop-van",
+        VAN,
+        True,
+        {"true": VAN, "half the decay slope": FLAT, "twice the RMS Doppler spread": WIDE},
+    ),
+    *(
+        Case(name, model, raw, {"true": model})
+        for raw in (True, False)
+        for name, model in OTHERS.items()
+    ),
+    Case("bus-stop-van", VAN, True, {"fitted to the same run": None}),
+    Case("bus-stop-van", VAN, False, {"true": VAN}),
+]
+
+
+def record(model: Source, seed: int, raw: bool, run: Path) -> None:
     impairments = synthetic.Impairments(start_delay="random")
-    simulation = synthetic.simulate(model, duration=duration, seed=seed, impairments=impairments)
+    simulation = synthetic.simulate(model, duration=DURATION, seed=seed, impairments=impairments)
     if raw:
         sounder.correlate(simulation.capture(), run, simulation.setup)
     else:
@@ -59,14 +75,12 @@ def record(model: Source, seed: int, raw: bool, run: Path, duration: float = DUR
 def fitted(run: Path) -> Path:
     file = run.with_suffix(".toml")
     analysis.analyze(run)
-    analysis.fit("decay", run)
-    analysis.fit("doppler", run, output=file)
+    analysis.fit("decay", run, output=file)
     return file
 
 
-def study(name: str, raw: bool, seeds: int) -> None:
-    truth = SCENARIOS[name]
-    models: Mapping[str, Source | None] = {"true": truth, **(RIVALS.get(name, {}) if raw else {})}
+def study(case: Case, seeds: int) -> None:
+    name, truth, raw, models = case
     accepted: Counter[str] = Counter()
     blamed: dict[str, Counter[str]] = {label: Counter() for label in models}
     for seed in range(seeds):
@@ -112,9 +126,8 @@ def main() -> None:
             return
         seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 20
         print("| Recording | Route | Model | Accepted | Rejected by |\n|---|---|---|---|---|")
-        for name in SCENARIOS:
-            for raw in (True, False):
-                study(name, raw, seeds)
+        for case in CASES:
+            study(case, seeds)
 
 
 if __name__ == "__main__":

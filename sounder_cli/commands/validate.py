@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from sounder.wording import counted, decibels, quantity
 from sounder_cli import options as shared
 from sounder_cli.console import Summary, run_job
-from sounder_cli.formatting import counted, decibels, quantity, table
+from sounder_cli.formatting import table
 
 REJECTED = 1
 

@@ -13,7 +13,7 @@ from analysis.stationarity.scattering import is_circular
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.execution import map_tasks
 from sounder.noise import Floor, noise_floor
-from sounder.snapshots import Snapshots, as_snapshots, power_sum
+from sounder.snapshots import Snapshots, as_snapshots, has_interval, power_sum
 from synthetic.validation.gauge import Curves, Gauge, Window
 from synthetic.validation.options import Quantity, ValidationOptions
 
@@ -51,11 +51,6 @@ class Recording:
     def window_snapshots(self) -> int:
         start, stop = self.conditions[0].span
         return stop - start
-
-
-def has_times(h: xr.DataArray) -> bool:
-    """Whether the time from one snapshot to the next is known."""
-    return bool(h.attrs.get("time_known", True)) or "segment" in h.coords
 
 
 def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
@@ -99,7 +94,7 @@ def _choose_windows(h: xr.DataArray, seconds: float | None) -> list[Span]:
     if seconds is None:
         length = int(np.clip(longest // _WINDOWS_WANTED, 2 * MIN_SECTION, _USUAL_WINDOW))
         length = min(length, longest)
-    elif not has_times(h) or h.sizes["time"] < 2:
+    elif not has_interval(h) or h.sizes["time"] < 2:
         raise SounderError("The run has no time between snapshots. Leave out --window.")
     else:
         interval = snapshot_interval(h)
@@ -121,7 +116,7 @@ def _unsupported(h: xr.DataArray, length: int, count: int) -> dict[str, str]:
     if length < MIN_SECTION:
         reason = f"it needs {MIN_SECTION} snapshots in a window, and there are {length}"
         skipped |= dict.fromkeys(doppler, reason)
-    if not has_times(h):
+    if not has_interval(h):
         skipped |= dict.fromkeys((*doppler, "fading"), "the time between snapshots is not known")
     elif length * count < _FEWEST_FOR_FADING:
         skipped["fading"] = f"it needs {_FEWEST_FOR_FADING} snapshots, and has {length * count}"

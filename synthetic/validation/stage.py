@@ -12,11 +12,12 @@ from sounder import schema
 from sounder.errors import InsufficientDataError
 from sounder.execution import map_tasks
 from sounder.setup import Setup
+from sounder.snapshots import has_interval
 from synthetic.scenario import Route, reconcile
 from synthetic.validation.distances import Comparison, compare_records
 from synthetic.validation.limits import family_limits
 from synthetic.validation.options import ValidationOptions
-from synthetic.validation.recording import Recording, has_times, measure_recording
+from synthetic.validation.recording import Recording, measure_recording
 from synthetic.validation.replicas import Replicator
 
 
@@ -104,7 +105,7 @@ def compare_with_model(
 
 def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, list[str]]:
     """The model at the recording's carrier and on its pass, and what that changed."""
-    if isinstance(model, Route) and not has_times(h):
+    if isinstance(model, Route) and not has_interval(h):
         raise InsufficientDataError(
             "The model describes a pass, but the run's time between snapshots is not known. "
             "Import it again with --time-step."
@@ -132,7 +133,7 @@ def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, li
 
 def _notes(recording: Recording, h: xr.DataArray) -> list[str]:
     notes = []
-    if not has_times(h) and h.sizes["time"] > 1:
+    if not has_interval(h) and h.sizes["time"] > 1:
         notes.append("The snapshots have no times, so the model's are taken as independent.")
     if recording.gauge.centred:
         notes.append("The carrier was not locked, so Doppler shifts count from their mean.")
