@@ -33,10 +33,10 @@ class Association:
         """The direct path, and the reflections that last."""
         rows, fewest = self.rows, self.grid.fewest(self.options.min_windows)
         is_direct = self._direct_rows()
-        window = rows["window"][is_direct]
-        ends = (np.diff(window) > self.options.max_gap + 1) | (
-            np.diff(self.grid.stretch[window]) > 0
-        )
+        window, merged = rows["window"][is_direct], rows["merged"][is_direct]
+        # Between two merged rows the direct path was not blocked, but cancelled or carried off.
+        lost = (np.diff(window) > self.options.max_gap + 1) & ~(merged[:-1] & merged[1:])
+        ends = lost | (np.diff(self.grid.stretch[window]) > 0)
         direct = [
             Trace(part, *track_factor(part), direct=True)
             for part in np.split(rows[is_direct], np.flatnonzero(ends) + 1)

@@ -109,6 +109,14 @@ def test_far_paths_are_merged_and_none_is_invented(channels, dy):
     assert tracks.geometry_factor_error[0] > 0.3
 
 
+def test_the_direct_path_outlasts_a_fade_among_merged_paths(channels):
+    h, geometry = channels.train(580, 16, [(12.0, 0, 0, 16)])
+    h.values[5 * 360 : 11 * 360] = channels.of([], 6 * 360, h.sizes["delay"], noise=1e-2).values
+    paths, tracks = channels.track(h, geometry, delay_offset=0.0)
+    assert tracks.direct.values.tolist() == [True]
+    assert int(paths.filled.sum()) == 6
+
+
 def test_a_lone_far_path_is_not_merged(channels):
     _, tracks = channels.track(*channels.train(580, 5))
     assert tracks.merged.values.tolist() == [False]
