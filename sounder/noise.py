@@ -36,7 +36,7 @@ def noise_floor(power: np.ndarray, margin_db: float = DEFAULT_MARGIN_DB) -> Floo
         return Floor(least, least)
     pieces = np.array_split(power, min(_PIECES, len(power) // _MIN_PIECE))
     medians = np.array([np.median(piece) for piece in pieces])
-    quiet = medians <= 2 * np.quantile(medians, 0.125)
+    quiet = medians <= 2 * min(np.quantile(medians, 0.125), 4 * medians.min())
     floor = np.concatenate([piece for piece, keep in zip(pieces, quiet, strict=True) if keep])
     low, median, high = np.quantile(floor, [0.25, 0.5, 0.75])
     # An exponential law's quartiles lie ln 3 standard deviations apart.

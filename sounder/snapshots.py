@@ -86,6 +86,11 @@ def as_snapshots(h: xr.DataArray) -> Snapshots:
     return source if isinstance(source, Snapshots) else ArraySnapshots(data)
 
 
+def has_interval(h: xr.DataArray) -> bool:
+    """Whether the time between snapshots is known; within a capture's segments it always is."""
+    return bool(h.attrs.get("time_known", True)) or "segment" in h.coords
+
+
 def impulse_response(
     data: Snapshots | np.ndarray,
     time: np.ndarray,

@@ -1,9 +1,24 @@
 """The ``sounder`` command."""
 
-import importlib
-import importlib.util
+import gc
 
 import typer
+
+from sounder_cli.commands import (
+    analyze,
+    correlate,
+    demo,
+    export,
+    fit,
+    import_,
+    info,
+    process,
+    report,
+    synth,
+    validate,
+)
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="From a raw channel-sounder capture to h(t, tau), spectra, tracks and fitted models.",
@@ -14,32 +29,13 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None:
-    pass
-
-
-for _name in [
-    "demo",
-    "info",
-    "correlate",
-    "import_",
-    "analyze",
-    "fit",
-    "process",
-    "validate",
-    "synth",
-    "report",
-    "export",
-]:
-    if importlib.util.find_spec(f"sounder_cli.commands.{_name}"):
-        _module = importlib.import_module(f"sounder_cli.commands.{_name}")
-        if isinstance(_module.command, typer.Typer):
-            app.add_typer(_module.command, name=_name)
-        else:
-            app.command(_name.rstrip("_"))(_module.command)
+for _module in (demo, info, correlate, import_, analyze, process, validate, synth, report, export):
+    app.command(_module.__name__.rpartition(".")[2].rstrip("_"))(_module.command)
+app.add_typer(fit.command, name="fit")
 
 
 def main() -> None:
     """Entry point."""
+    # With the science imported, each full collection takes a tenth of a second.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     app(prog_name="sounder")

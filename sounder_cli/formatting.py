@@ -1,10 +1,10 @@
-"""Numbers and tables for the terminal."""
+"""Tables for the terminal."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from sounder.wording import counted, decibels, quantity
-
-__all__ = ["counted", "decibels", "quantity", "table"]
+if TYPE_CHECKING:
+    from analysis.reporting.findings import Finding
 
 
 def table(rows: Iterable[Sequence[object]], indent: str = "  ") -> Iterator[str]:
@@ -14,3 +14,11 @@ def table(rows: Iterable[Sequence[object]], indent: str = "  ") -> Iterator[str]
     for row in cells:
         padded = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
         yield (indent + "  ".join(padded)).rstrip()
+
+
+def finding_lines(finding: "Finding") -> Iterator[str]:
+    """The title, the facts, the listing and the notes."""
+    yield finding.title
+    yield from table(finding.facts)
+    yield from table(finding.listing)
+    yield from (f"  {note}" for note in finding.notes)

@@ -28,6 +28,9 @@ Taper = Annotated[
 CancelImage = Annotated[
     bool, typer.Option("--cancel-image", help="Remove the folded spectrum; needs --max-delay.")
 ]
+AlignSegments = Annotated[
+    bool, typer.Option("--align-segments", help="Shift each segment's delays onto the first's.")
+]
 Calibration = Annotated[str | None, _flag("CAPTURE", "A back-to-back capture to divide out.")]
 CalibrationGain = Annotated[
     float | None, _flag("DB", "Gain of what joined the two ends in it, such as -40.")

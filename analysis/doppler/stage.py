@@ -10,6 +10,7 @@ from analysis.doppler.options import MIN_SECTION, DopplerOptions
 from analysis.doppler.spectra import lag_count, section_spectra
 from sounder import schema
 from sounder.errors import InsufficientDataError
+from sounder.snapshots import has_interval
 
 _TAP_DISTANCE_CELLS = 2
 _SECTIONS_AT_ONCE = 16
@@ -41,7 +42,7 @@ def doppler_spectra(
         raise InsufficientDataError(
             f"a Doppler spectrum needs {MIN_SECTION} snapshots in a row, and there are {length}"
         )
-    if not h.attrs.get("time_known", True) and "segment" not in h.coords:
+    if not has_interval(h):
         raise InsufficientDataError("the time between snapshots is not known")
     taps = _strongest_taps(h, pdp, options.taps)
     interval = snapshot_interval(h)

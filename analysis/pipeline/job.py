@@ -47,8 +47,9 @@ class Job:
             correlate_into(run, capture, setup, self.correlation)
             analyze_into(run, None, self.analysis, overwrite=False)
             fits, unfitted = fit_run(run)
+            skipped = {f"fit {name}": reason for name, reason in unfitted.items()}
+            run.update_attrs(skipped=run.attrs["skipped"] | skipped)
             summary = {"run": str(self.output), **summarize_run(run), "fits": fits}
-        summary["skipped"] |= {f"fit {name}": reason for name, reason in unfitted.items()}
         if self.report:
             # Matplotlib takes half a second to import.
             from analysis.reporting.workflow import report

@@ -17,7 +17,13 @@ def summarize_run(run: Run) -> dict[str, Any]:
     """The facts of ``cir``, then one entry for each analysis group that the run holds."""
     parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity, "tracks": _tracks}
     findings = {group: part(run.read(group)) for group, part in parts.items() if run.has(group)}
-    return plain({**summarize_cir(run), **findings, "skipped": run.attrs.get("skipped", {})})
+    # A fit that was skipped may have been made since.
+    skipped = {
+        name: reason
+        for name, reason in run.attrs.get("skipped", {}).items()
+        if not run.has(name.replace("fit ", "fits/"))
+    }
+    return plain({**summarize_cir(run), **findings, "skipped": skipped})
 
 
 def _rows(**columns: np.ndarray) -> list[dict[str, Any]]:

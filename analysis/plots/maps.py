@@ -13,7 +13,7 @@ from analysis.plots.canvas import Map, legend_above, level_range
 from analysis.plots.rasters import Timeline, hold_columns, pixels, pool_size, pooled, subdivided
 from analysis.plots.style import BLACK
 from analysis.plots.zoom import Zoom, touched
-from sounder.snapshots import as_snapshots
+from sounder.snapshots import as_snapshots, has_interval
 from sounder.units import to_db
 
 _FLOOR_SHARE = 0.25
@@ -51,7 +51,7 @@ def plot_impulse_response(
         significant, strongest = pdp["significant"].values, int(pdp["power"].values.argmax())
     rows = _delays(h, significant, strongest, paths if zoom else None)
     width, height = pixels(axis)
-    timed = len(time) > 1 and (h.attrs.get("time_known", True) or "segment" in h.coords)
+    timed = len(time) > 1 and has_interval(h)
     timeline = Timeline.of(time, snapshot_interval(h) if len(time) > 1 else 1, width)
     size = pool_size(len(rows.index), height)
     column, block = timeline.column, as_snapshots(h).block_size

@@ -64,8 +64,6 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
     names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
     groups = {name: store.read(name) for name in names}
     summary = summarize_run(_LoadedRun(store.path, groups))
-    if not groups["cir"].attrs.get("time_known", True) and "segment" not in groups["cir"]:
-        summary["snapshot_interval"] = None
     summary["fits"] = {
         name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")
     }

@@ -25,6 +25,8 @@ class CorrelationOptions(Settings):
     """Periods averaged coherently into each snapshot."""
     cancel_image: bool = False
     """Remove the folded spectrum of a real IF. Needs `max_delay`."""
+    align_segments: bool = False
+    """Shift each segment's delay profile onto the first's."""
     calibration: str | None = None
     """A back-to-back capture made with the same setup, to divide out."""
     calibration_gain_db: float = 0.0

@@ -44,11 +44,18 @@ class Schedule:
     """Cycles per sample."""
     average: int = 1
     bursts: Bursts | None = None
+    origins: tuple[float, ...] | None = None
+    """For each segment, the samples by which its delay 0 is put later."""
 
     @cached_property
     def stretches(self) -> Stretches:
         rows = [
-            (index, first, origin, periods // self.average)
+            (
+                index,
+                first,
+                origin + (self.origins[index] if self.origins else 0),
+                periods // self.average,
+            )
             for index in range(len(self.segments))
             for first, origin, periods in self._runs(index)
             if periods >= self.average
@@ -103,7 +110,8 @@ class Schedule:
     @property
     def is_aligned(self) -> bool:
         """Whether every period is the same whole number of samples and of carrier cycles."""
-        return self.bursts is None and self.is_whole(self.period) and self.is_whole(self.cycles)
+        moved = self.bursts is not None or self.origins is not None
+        return not moved and self.is_whole(self.period) and self.is_whole(self.cycles)
 
     @property
     def cycles(self) -> float:

@@ -12,6 +12,7 @@ from sounder.sync.bursts import locate_bursts
 from sounder.sync.clocks import carrier_trials, coarse_carrier, refine_clocks
 from sounder.sync.jumps import find_jumps
 from sounder.sync.polynomial import find_polynomial, other_polynomial
+from sounder.sync.segments import align_segments, segments_disagree
 from sounder.waveforms.prbs import default_polynomial
 from sounder.waveforms.reference import Reference, build_reference
 
@@ -27,7 +28,7 @@ class Acquisition:
     """With the polynomial that was used."""
     reference: Reference
     attrs: dict[str, Any]
-    """``clocks`` and ``delay_jumps`` of the ``cir`` group."""
+    """``clocks``, ``delay_jumps`` and ``segment_shifts`` of the ``cir`` group."""
     notes: list[str]
     """Warnings."""
 
@@ -59,6 +60,14 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
         correlator = refine_clocks(correlator, list(jumps), correlator.shape[0])
         attrs["clocks"], note = _describe_clocks(correlator, nominal)
         notes.append(note)
+    if options.align_segments:
+        correlator, attrs["segment_shifts"] = align_segments(correlator)
+    elif segments_disagree(correlator):
+        notes.append(
+            "The segments show the channel at different delays, so the delay profile holds a copy "
+            "from each. If they were not triggered at the same place in the sequence, pass "
+            "--align-segments."
+        )
     if jumps:
         attrs["delay_jumps"], note = _describe_jumps(correlator, jumps)
         notes.append(note)

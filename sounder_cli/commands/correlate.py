@@ -24,6 +24,7 @@ def command(
     regularisation: stage.Regularisation = None,
     taper: stage.Taper = None,
     cancel_image: stage.CancelImage = False,
+    align_segments: stage.AlignSegments = False,
     calibration: stage.Calibration = None,
     calibration_gain_db: stage.CalibrationGain = None,
     calibration_delay: stage.CalibrationDelay = None,

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from sounder.wording import quantity
 from sounder_cli import options
 from sounder_cli.console import Summary, run_job
-from sounder_cli.formatting import quantity, table
+from sounder_cli.formatting import table
 
 
 def command(

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
+from sounder.wording import decibels, quantity
 from sounder_cli import options as shared
 from sounder_cli import stage_options as stage
 from sounder_cli.console import BAD_INPUT, Summary, run_job
-from sounder_cli.formatting import decibels, quantity, table
+from sounder_cli.formatting import table
 from sounder_cli.run_text import describe_run
 
 
@@ -34,6 +35,7 @@ def command(
     regularisation: stage.Regularisation = None,
     taper: stage.Taper = None,
     cancel_image: stage.CancelImage = False,
+    align_segments: stage.AlignSegments = False,
     calibration: stage.Calibration = None,
     calibration_gain_db: stage.CalibrationGain = None,
     calibration_delay: stage.CalibrationDelay = None,

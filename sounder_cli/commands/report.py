@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from sounder.wording import counted, quantity
 from sounder_cli import options
 from sounder_cli.console import Summary, run_job
-from sounder_cli.formatting import counted, quantity
 
 
 def command(

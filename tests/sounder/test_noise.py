@@ -6,7 +6,7 @@ from sounder.tapers import band_taper, delay_response
 
 
 @pytest.mark.parametrize("looks", [1, 4, 1000])
-@pytest.mark.parametrize("filled", [0, 0.7])
+@pytest.mark.parametrize("filled", [0, 0.7, 0.9])
 def test_the_floor_is_found_and_not_crossed(looks, filled):
     rng = np.random.default_rng(looks)
     for _ in range(10):

@@ -96,6 +96,17 @@ def test_dropped_samples_are_flagged_where_they_are(lost, locked):
     assert h.segment.values[[0, 100, -1]].tolist() == [0, 1, 2]
 
 
+def test_segments_triggered_anywhere_are_warned_of_or_aligned():
+    x = small_record([(1, 20, 0), (0.5, 60, 0)], 4)
+    segments = [[0, 3060, None], [3060, 3060, None]]
+    capture = xr.DataArray(np.append(x[:3060], x[777:3837]), attrs={"segments": segments})
+    with pytest.warns(sounder.SounderWarning, match="--align-segments"):
+        correlated(capture, small_setup())
+    h = correlated(capture, small_setup(), align_segments=True)
+    assert h.attrs["segment_shifts"] == pytest.approx([0, 753 / 6e6], abs=1e-8)
+    np.testing.assert_allclose(np.abs(h.values[:, [20, 60]]), [[1, 0.5]] * 4, atol=0.02)
+
+
 def test_a_blocked_path_is_no_jump():
     both, one = (
         small_record(p, 50, noise=0.05) for p in ([(1, 9, 0), (0.4, 70, 0)], [(0.4, 70, 0)])
