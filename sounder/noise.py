@@ -14,6 +14,8 @@ MIN_TAPS = 16
 _FALSE_ALARM = 1e-4
 _PIECES = 16
 _MIN_PIECE = 8
+_SIGNAL_RATIO = 30
+"""Noise exceeds this many times its median once in a thousand million taps."""
 _FLOAT32_FLOOR = 1e-14
 
 
@@ -38,6 +40,7 @@ def noise_floor(power: np.ndarray, margin_db: float = DEFAULT_MARGIN_DB) -> Floo
     medians = np.array([np.median(piece) for piece in pieces])
     quiet = medians <= 2 * min(np.quantile(medians, 0.125), 4 * medians.min())
     floor = np.concatenate([piece for piece, keep in zip(pieces, quiet, strict=True) if keep])
+    floor = floor[floor <= _SIGNAL_RATIO * np.median(floor)]
     low, median, high = np.quantile(floor, [0.25, 0.5, 0.75])
     # An exponential law's quartiles lie ln 3 standard deviations apart.
     scatter = (high - low) / np.log(3)

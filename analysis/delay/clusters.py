@@ -6,15 +6,6 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 
-def unwrap_order(significant: np.ndarray) -> np.ndarray:
-    """The taps of a circular axis, starting in the middle of the longest stretch without signal."""
-    count, taps = len(significant), np.flatnonzero(significant)
-    if not taps.size:
-        return np.arange(count)
-    gaps = np.diff(taps, append=taps[0] + count)
-    return np.roll(np.arange(count), -(taps[gaps.argmax()] + (gaps.max() + 1) // 2))
-
-
 def find_clusters(
     power: np.ndarray, significant: np.ndarray, gap: int, rise: float
 ) -> list[tuple[int, int, int]]:

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from analysis.blocks import Span, map_spans
-from analysis.delay.clusters import find_clusters, unwrap_order
+from analysis.delay.circle import is_circular, unwrap_order
+from analysis.delay.clusters import find_clusters
 from analysis.delay.coherence import coherence_bandwidths
 from analysis.delay.options import DelayOptions
 from analysis.moments import mean_and_spread
@@ -60,7 +61,7 @@ def delay_profile(
     significant = power > threshold
 
     period = h.attrs.get("delay_period")
-    wraps = period is not None and len(delay) * spacing > period - spacing / 2
+    wraps = is_circular(delay, period)
     order = unwrap_order(significant) if wraps else np.arange(len(delay))
     gap = options.cluster_gap or _CLUSTER_GAP_CELLS / h.attrs.get("bandwidth", 1 / spacing)
     profile = power[order]

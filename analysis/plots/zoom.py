@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from analysis.delay.clusters import unwrap_order
-from analysis.stationarity.scattering import is_circular
+from analysis.delay.circle import is_circular, unwrap_order
 
 _MARGIN = 0.08
 _LEAST_MARGIN = 12

@@ -11,6 +11,7 @@ import scipy.fft
 import xarray as xr
 
 from analysis.blocks import Span
+from analysis.delay.circle import is_circular
 from analysis.stationarity.options import StationarityOptions
 from analysis.stationarity.thresholds import tap_threshold
 from sounder.snapshots import power_sum
@@ -43,13 +44,6 @@ def slepian_tapers(length: int, count: int) -> np.ndarray:
     wanted = (length - count, length - 1)
     _, vectors = eigh_tridiagonal(diagonal, n[1:] * (length - n[1:]) / 2, False, "i", wanted)
     return np.asarray(vectors.T[::-1])
-
-
-def is_circular(delay: np.ndarray, period: float | None) -> bool:
-    """Whether the taps fill the period, so that the first follows the last."""
-    if period is None or delay.size < 2:
-        return False
-    return bool(delay[-1] - delay[0] + 1.5 * (delay[1] - delay[0]) > period)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from analysis.stationarity.scattering import ScatteringEstimator
 from analysis.stationarity.spans import stationary_spans
 from analysis.stationarity.windows import window_statistics
 from sounder import schema
-from sounder.errors import InsufficientDataError, SounderError
-from sounder.snapshots import as_snapshots
+from sounder.errors import InsufficientDataError
+from sounder.snapshots import SounderError, as_snapshots, has_interval
 
 _DEFAULTS = StationarityOptions()
 
@@ -57,7 +57,7 @@ def stationarity_windows(
     InsufficientDataError
         If the snapshots have no times, or no unbroken stretch holds two frames.
     """
-    if not h.attrs.get("time_known", True) and "segment" not in h.coords:
+    if not has_interval(h):
         raise InsufficientDataError("the time between snapshots is not known")
     interval, stretches = snapshot_interval(h), unbroken_spans(h)
     longest = max(stop - start for start, stop in stretches)
