@@ -11,7 +11,7 @@ from analysis.fits.options import BeamOptions
 from analysis.fits.regression import correlation_time
 from analysis.fits.result import Estimate, fit_dataset
 from analysis.fits.spectra import Spectra, above_noise, noise_level
-from analysis.fits.whittle import LEAKAGE_FLOOR, Bands, dispersion, fit_levels
+from analysis.fits.whittle import LEAKAGE_FLOOR, Bands, dispersion, fit_levels, misfit_notes
 from analysis.models.antennas import pattern_gain
 from analysis.models.beam import Beam, beam_bin_power, beam_region, beam_shift_and_spread
 from sounder.errors import InsufficientDataError, SounderError
@@ -26,7 +26,6 @@ _WEAKEST_LOBE = 1e-3
 _GRID = 20
 _FINAL_GRID = 40
 _ROUNDS = 8
-_POOR_FIT = 2.0
 
 
 def fit_beam(spectra: Spectra, stated: Beam, options: BeamOptions) -> xr.Dataset:
@@ -46,14 +45,13 @@ def fit_beam(spectra: Spectra, stated: Beam, options: BeamOptions) -> xr.Dataset
     if len(lobes) > 1:
         notes.append(f"There are {len(lobes)} lobes; the parameters are those of the strongest.")
     known_scatter = spectra.window is not None
-    if known_scatter and main.dispersion > _POOR_FIT:
-        notes.append(
-            f"The spectrum scatters about the model with {main.dispersion:.3g} times the expected "
-            "variance: try another --pattern. The intervals are widened to match."
-        )
+    ratios = (main.observed / main.expected)[main.inside]
+    notes += misfit_notes(
+        main.dispersion if known_scatter else None, ratios, f"a {options.pattern} beam"
+    )
     goodness = {
         "dispersion": main.dispersion if known_scatter else np.nan,
-        "rms_residual_db": np.sqrt(np.mean(to_db(main.observed / main.expected)[main.inside] ** 2)),
+        "rms_residual_db": np.sqrt(np.mean(to_db(ratios) ** 2)),
         "region": beam_region(*_heading_and_width(*main.best)),
     }
     curves = {

@@ -13,6 +13,7 @@ from analysis.fits.pooling import pool_taps
 from analysis.fits.result import TAIL, Estimate, fit_dataset
 from analysis.fits.spectra import Spectra
 from analysis.fits.speed_track import draw_apart, draw_tracks
+from analysis.fits.whittle import misfit_notes
 from analysis.models.doppler import DOPPLER_SHAPES, max_doppler
 from sounder.errors import InsufficientDataError
 from sounder.units import KMH, to_db
@@ -20,7 +21,6 @@ from sounder.units import KMH, to_db
 _WIDEST = np.log(30)
 """A speed whose interval spans more than this factor is not determined."""
 _TRACK_POINTS = 160
-_POOR_FIT = 1.5
 _TIE = 4.0
 _SAME_SPEED = 0.1
 
@@ -67,6 +67,10 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
         **_spectrum_curves(laws, law, expectation, spectra),
     }
     notes = _notes(estimates, goodness, curves, track)
+    ratios = (law.pools.observed / expectation.pooled)[expectation.inside]
+    notes += misfit_notes(
+        None if spectra.window is None else expectation.dispersion, ratios, law.shape
+    )
     if not carrier:
         notes.append("Pass --carrier-frequency to turn f_m into the speed v_m.")
     conditions = {"carrier_frequency": carrier}
@@ -216,12 +220,6 @@ def _notes(
         notes.append(f"The data cannot tell {ranked[0]} from {ranked[1]}.")
     if "band_limit" in estimates and np.isnan(estimates["band_limit"].value):
         notes.append("The spectrum shows no band limit before it meets the noise or the axis ends.")
-    if goodness["dispersion"] > _POOR_FIT:
-        notes.append(
-            f"The spectra scatter about {shape} with {goodness['dispersion']:.3g} times the "
-            "expected variance: the law fits poorly, or the taps repeat one another. The intervals "
-            "are widened to match."
-        )
     if goodness["shared_spectrum_p_value"] < 2 * TAIL:
         notes.append("At the 5 % level the delay clusters do not share one spectrum.")
     return notes

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import interpolate
 
 from analysis.fits.regression import autocorrelation, correlation_time
+from sounder.errors import InsufficientDataError
 
 _UNCORRELATED = 0.1
 _TREND_LENGTHS = 40
 """A trend is slower than this many correlation lengths."""
 _BLOCK = 5
+_MOST_ZEROS = 0.05
 _TREND_EVIDENCE = 10.0
 """The gain in AIC by which a trend must beat a constant, as many trends are tried."""
 
@@ -58,6 +60,11 @@ def small_scale(
 ) -> Envelope:
     """Thin an envelope by its correlation length, and remove its large-scale trend."""
     power = amplitude.astype(float) ** 2
+    if np.mean(power == 0) > _MOST_ZEROS:
+        raise InsufficientDataError(
+            f"{np.mean(power == 0):.0%} of the envelope is exactly 0, which no fading law gives. "
+            "If 0 stands for a missing value, empty those cells."
+        )
     step = _thinning_step(amplitude)
     # A fixed stride could fall in step with the beat of two waves, and see only a few phases.
     starts = step * np.arange(len(power) // step)
@@ -96,7 +103,7 @@ def _spline_trend(power: np.ndarray) -> tuple[np.ndarray, int]:
     Returns it with the number of its coefficients.
     """
     index = np.arange(len(power))
-    power = np.maximum(power, 1e-12 * np.median(power) + 1e-300)
+    power = np.maximum(power, 1e-12 * power.mean() + 1e-100)
     # Means of a few samples hold all that a trend this slow depends on.
     block = index * (len(power) // _BLOCK) // len(power)
     counts = np.bincount(block)

@@ -13,6 +13,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from analysis.fits.regression import correlation_time
+
 LEAKAGE_FLOOR = 1e-4
 """Added to spectra of unit level, so that a window's far sidelobes do not count as evidence."""
 
@@ -23,6 +25,8 @@ _MEMORY = 1.5
 _SCORING_STEPS = 4
 _BLOCK = 1 << 17
 _SIMULATED = 256
+_POOR_FIT = 1.5
+_LONG_RUN = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,6 +248,22 @@ def _fit_block(
         expected = amplitude[..., None] * shapes + (floor[..., None] + known)
     ratio = observed / expected
     return total(ratio - np.log(ratio) - 1, weight), amplitude, floor
+
+
+def misfit_notes(scatter: float | None, ratios: np.ndarray, model: str) -> list[str]:
+    """A sentence if a model fits poorly.
+
+    That is judged by the `dispersion` if it is known, and else by runs of like residuals in the
+    `ratios` of observed to expected.
+    """
+    if scatter is None and correlation_time(ratios) > _LONG_RUN:
+        return [f"The spectrum departs from {model} over long stretches, so the fit is poor."]
+    if scatter is not None and scatter > _POOR_FIT + 4 / np.sqrt(len(ratios)):
+        return [
+            f"The spectra scatter about {model} with {scatter:.3g} times the expected variance: it "
+            "fits poorly, or the taps repeat one another. The intervals are widened to match."
+        ]
+    return []
 
 
 def dispersion(observed: np.ndarray, expected: np.ndarray, variance: np.ndarray) -> float:
