@@ -11,8 +11,8 @@ from analysis.stationarity.scattering import ScatteringEstimator
 from analysis.stationarity.spans import stationary_spans
 from analysis.stationarity.windows import window_statistics
 from sounder import schema
-from sounder.errors import InsufficientDataError
-from sounder.snapshots import SounderError, as_snapshots, has_interval
+from sounder.errors import InsufficientDataError, SounderError
+from sounder.snapshots import as_snapshots, has_interval
 
 _DEFAULTS = StationarityOptions()
 
