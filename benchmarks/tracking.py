@@ -37,9 +37,7 @@ HEADER = (
 )
 
 
-def scene(
-    seed: int, start: float, windows: int = 100, snr_db: float = SNR_DB
-) -> Simulation:
+def scene(seed: int, start: float, windows: int = 100, snr_db: float = SNR_DB) -> Simulation:
     """One to five reflections, the weakest of which sinks to 20 dB below the direct path.
 
     Half of the neighbours are exactly 3 m apart. Births fall anywhere within a window, and the

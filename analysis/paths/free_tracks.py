@@ -18,6 +18,7 @@ from analysis.paths.peaks import SURROUNDINGS, PeakFinder
 from analysis.paths.record import Record, Windows, window_length
 from analysis.paths.tables import Trace, Tracking
 from sounder.errors import InsufficientDataError
+from sounder.snapshots import has_interval
 
 _FEWEST_WINDOWS = 8
 _LONGEST_WINDOW = 1024
@@ -51,7 +52,7 @@ def track_freely(
             )
         doppler = False
     elif doppler is None:
-        doppler = bool(h.attrs.get("time_known", True)) and is_coherent(h, pdp)
+        doppler = has_interval(h) and is_coherent(h, pdp)
     length = fixed or min(_default_length(h.sizes["time"], stationary_snapshots, doppler), longest)
     grid = Windows.of(h, length, options.max_gap)
     fewest = grid.fewest(options.min_windows)

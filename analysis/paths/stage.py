@@ -40,7 +40,7 @@ def track_paths(
     pdp
         Its delay profile, from `analysis.delay_profile`.
     stationarity
-        Its stationarity windows. Without a geometry, no extraction window is longer than theirs.
+        Its stationarity windows. Without a geometry they bound the extraction window.
     geometry
         A straight pass by a radio head. It needs ``h.attrs["carrier_frequency"]``.
     options

@@ -13,6 +13,7 @@ from analysis.paths.record import Record, Windows, around
 from sounder import schema
 
 _PLAUSIBLE = 0.1
+_DECIMALS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,8 @@ def tabulate(
     about = {
         "method": found.method,
         "windows": len(windows),
-        "record_start": float(windows.time[0] - windows.duration / 2),
-        "record_end": float(windows.time[-1] + windows.duration / 2),
+        "record_start": float(np.round(windows.time[0] - windows.duration / 2, _DECIMALS)),
+        "record_end": float(np.round(windows.time[-1] + windows.duration / 2, _DECIMALS)),
         "geometry": motion.geometry.as_dict() if motion else None,
     }
     return paths, schema.dataset("tracks", values, common | about, signal_units=units)
@@ -108,7 +109,9 @@ def _life(trace: Trace, found: Tracking) -> tuple[float, float, bool, bool]:
         # A path that fills a share of its window shows that share of its amplitude.
         share = np.sqrt(np.minimum(rows["power"][[0, -1]] / rows["power"][[1, -2]], 1))
         reach = np.where(cut, 0.5, share - 0.5)
-    birth, death = windows.time[[first, last]] + reach * [-1, 1] * windows.duration
+    # Rounding keeps a birth at time 0 from reading -2e-19 s.
+    edges = windows.time[[first, last]] + reach * [-1, 1] * windows.duration
+    birth, death = edges.round(_DECIMALS) + 0.0
     return birth, death, *cut
 
 
