@@ -22,7 +22,7 @@ from analysis.fits.train import fit_train
 from analysis.models.bus_stop import BusStop
 from analysis.models.train import Train
 from analysis.models.twdp import twdp_samples
-from benchmarks.fit_cases import RECORD, train_truth
+from benchmarks.fit_cases import RECORD, decay_bus_stop, train_truth
 
 PASSES = 24
 
@@ -58,6 +58,12 @@ def raw() -> None:
             f"| {laws.attrs['model']} | {float(laws['delta_aic'][1]):.0f} |",
             flush=True,
         )
+    slopes = [estimate_of(decay_bus_stop(seed)[0], "slope_db_per_ns").value for seed in range(100)]
+    errors = np.array(slopes) / BusStop().slope - 1
+    within = np.sum(np.abs(errors) < 0.05)
+    print(
+        f"\nFrom h(t, tau), slopes scatter by {errors.std():.1%}; {within} of 100 are within 5 %."
+    )
 
 
 def passes() -> None:

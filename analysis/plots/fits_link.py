@@ -86,6 +86,9 @@ def plot_speed(axis: Axes, fit: xr.Dataset) -> None:
     axis.plot(x, reading, "x", color=VERMILION, label="Peak-normalised eq. 7")
     if np.isfinite([*reading, *shared.ravel()]).any():
         log_axis(axis, "y")
+        # Room above the data for the legend.
+        low, high = axis.get_ylim()
+        axis.set_ylim(low, high * (high / low) ** 0.35)
     name = "v_m_kmh" if carrier else "f_m"
     finish(axis, x_label, label, caption(fit, name, f"{fit.attrs['model']}: {name[:3]}"))
 

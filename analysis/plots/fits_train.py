@@ -50,12 +50,12 @@ def plot_reflection(axis: Axes, fit: xr.Dataset) -> None:
     """Reflected power over free space against Doppler shift, with eq. 16 (Yang et al., Fig. 13)."""
     scale, unit = scaled(fit["point_doppler"], "Hz")
     shift, orders = np.abs(fit["point_doppler"].values) / scale, fit["point_order"].values
-    axis.plot(shift, fit["point_gain_db"], ".", color=SKY, markersize=2, label="Detections")
+    axis.plot(shift, fit["point_gain_db"], ".", color=SKY, markersize=6, label="Detections")
     for order, name, colour in ((1, "first", VERMILION), (2, "second", GREEN)):
         rows = np.flatnonzero(orders == order)
         if len(rows):
             rows = rows[np.argsort(shift[rows])]
             level = fit["point_fitted_db"].values[rows]
-            axis.plot(shift[rows], level, color=colour, label=f"Eq. 16, {name} order")
+            axis.plot(shift[rows], level, color=colour, linewidth=1, label=f"Eq. 16, {name} order")
     title = caption(fit, "p4", "Reflection: p4")
     finish(axis, f"Magnitude of the Doppler shift ({unit})", "Power over free space (dB)", title)
