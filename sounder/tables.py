@@ -23,6 +23,7 @@ _MISSING = re.compile(
 )
 _BRACKETED = r"\s*(\(.*\)|\[.*\])"
 _UNIT = re.compile(rf"|{_BRACKETED}|[-%\u00b0]|[kMGcmu\u00b5np]?(m|s|Hz|V|W|m/s)|dB\w*|deg\w*|rad")
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|median):?", re.IGNORECASE)
 _SAMPLE_ROWS = 1000
 
 
@@ -219,6 +220,10 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
         for row in rows[start + 1 :]
         if not _is_comment(row) and (header is None or row.cells != header.cells)
     ]
+    # A spreadsheet's row of totals is no measurement. Such a label on every row is only a label.
+    measured = [row for row in body if not _SUMMARY.fullmatch(row.cells[0])]
+    if 2 * len(measured) > len(body):
+        body = measured
     # A note under the table has one cell, and no number.
     while body and len(numeric) > 1 and len(body[-1].cells) == 1 and not share(body[-1], _is_value):
         body.pop()

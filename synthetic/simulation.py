@@ -50,6 +50,7 @@ def simulate(
     setup: Setup | PathLike | None = None,
     preset: str | None = None,
     impairments: Impairments | None = None,
+    grid: Grid | None = None,
     iq: bool = False,
 ) -> "Simulation":
     """Realise a channel model. Nothing heavy is computed until samples are asked for.
@@ -60,7 +61,7 @@ def simulate(
         ``"paths"``, ``"bus-stop"`` (or ``-van``, ``-car``), ``"train"``, ``"beam"``, ``"two-ray"``,
         ``"fading"``, ``"path-loss"``; the path of a MODEL.toml; or a model such as
         ``Train(start_distance=40)``.
-    duration, seed, impairments
+    duration, seed, impairments, grid
         In place of those in the MODEL.toml. The defaults are 0.02 s, 0 and the papers' sounder.
     setup, preset
         The sounder. The default is the papers' own, at the model's carrier frequency.
@@ -72,7 +73,7 @@ def simulate(
     >>> simulate("train", duration=0.001).impulse_response(bandwidth=2e9, max_delay=2e-6).shape
     (219, 4001)
     """
-    given = {"duration": duration, "seed": seed, "impairments": impairments}
+    given = {"duration": duration, "seed": seed, "impairments": impairments, "grid": grid}
     scenario = load_scenario(model).changed({**given, "setup": choose_setup(setup, preset)})
     agreed, sounder = reconcile(scenario.model, scenario.setup)
     if iq:

@@ -17,6 +17,9 @@ class DelayOptions(Settings):
     """The floor as 10 log10 of a tap's power, for a profile that has no delays free of signal."""
     range_db: PositiveFloat | None = None
     """Also leave out taps more than this far below the strongest."""
+    first_arrival_db: PositiveFloat = 30.0
+    """The first arrival is the first peak within this of the strongest. Weaker ones before it,
+    usually crosstalk or artefacts of the instrument, get a negative excess delay."""
     cluster_gap: PositiveFloat | None = None
     """Peaks closer than this many seconds are one cluster; 10 / bandwidth if left out."""
     cluster_rise_db: PositiveFloat = 6.0

@@ -70,7 +70,7 @@ def delay_profile(
     )
     starts, peaks, ends = np.array(clusters, int).reshape(-1, 3).T
     signal = np.where(significant[order], profile - floor, 0)
-    first = _first_peak(signal)
+    first = _first_peak(signal, signal.max() * from_db(-options.first_arrival_db))
     excess = (np.arange(len(delay)) - first) * spacing
     mean, spread = mean_and_spread(signal, excess)
     arrival = delay[order[first]] if significant.any() else np.nan
@@ -115,9 +115,9 @@ def _block_power(block: np.ndarray, _: Span) -> np.ndarray:
     return power_sum(block)
 
 
-def _first_peak(signal: np.ndarray) -> int:
-    """The first tap with signal that is no weaker than the next."""
-    return int(np.argmax((signal > 0) & (signal >= np.append(signal[1:], 0))))
+def _first_peak(signal: np.ndarray, least: float) -> int:
+    """The first tap above `least` that is no weaker than the next."""
+    return int(np.argmax((signal > least) & (signal >= np.append(signal[1:], 0))))
 
 
 def _on_axis(delay: float, start: float, spacing: float, period: float | None) -> float:

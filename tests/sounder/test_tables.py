@@ -91,3 +91,9 @@ def test_the_drive_test_has_its_usable_rows_and_exponent(samples):
     (distance, power), dropped = read_columns(path, ["dist", "rsrp"])
     assert (distance.size, dropped) == (2079, 757)
     assert np.polyfit(10 * np.log10(distance), power, 1)[0] == pytest.approx(-2.191, abs=1e-3)
+
+
+def test_a_row_of_totals_is_not_data(tmp_path):
+    (tmp_path / "t.csv").write_text("site,d,p\na,1,10\nb,2,20\nc,3,30\nTotal,6,60\n")
+    (distance, _), dropped = read_columns(tmp_path / "t.csv", ["d", "p"])
+    assert (distance.tolist(), dropped) == ([1, 2, 3], 0)

@@ -54,6 +54,12 @@ def test_the_threshold_decides_the_spread_and_is_stored():
     assert narrow.threshold == pytest.approx(10**-2.5, rel=0.01)
 
 
+def test_faint_crosstalk_is_not_the_first_arrival():
+    pdp = delay_profile(profile(np.array([0] * 10 + [1e-4] + [0] * 89 + [1] + [0] * 400)))
+    assert pdp.first_arrival == pytest.approx(100e-9)
+    assert pdp.cluster_excess_delay.values == pytest.approx([-90e-9, 0])
+
+
 def test_an_axis_that_is_not_circular_is_not_unwrapped():
     power = np.isin(np.arange(300), [5, 290]).astype(float)
     assert delay_profile(profile(power, circular=False)).mean_delay == pytest.approx(147.5e-9, 0.01)
