@@ -7,6 +7,7 @@ Every trial has its own recording, with a random start delay, and its own simula
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,6 +18,7 @@ import sounder
 import synthetic
 from analysis.models.bus_stop import BusStop
 from analysis.models.train import Train
+from sounder.errors import SounderWarning
 from sounder.execution import computing
 from synthetic.scenario import Source
 from synthetic.validation.stage import compare_with_model
@@ -75,7 +77,10 @@ def record(model: Source, seed: int, raw: bool, run: Path) -> None:
 def fitted(run: Path) -> Path:
     file = run.with_suffix(".toml")
     analysis.analyze(run)
-    analysis.fit("decay", run, output=file)
+    with warnings.catch_warnings():
+        # So short a record leaves v_m open, and the fit says so each time.
+        warnings.simplefilter("ignore", SounderWarning)
+        analysis.fit("decay", run, output=file)
     return file
 
 
