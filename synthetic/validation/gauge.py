@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
-from analysis.delay.clusters import unwrap_order
+from analysis.delay.circle import unwrap_order
 from analysis.moments import mean_and_spread
 from analysis.stationarity.windows import window_statistics
 from sounder.noise import DEFAULT_MARGIN_DB, Floor
