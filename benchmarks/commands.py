@@ -36,7 +36,7 @@ def measure(*command: object) -> Cost:
 
 
 def bus_stop_record(path: Path, seconds: float = RECORD_SECONDS) -> Path:
-    """An int16 capture of the bus stop, whose SigMF data file is `path`; made unless it is there."""
+    """The data file of an int16 SigMF capture of the bus stop, made unless it is there."""
     if not path.exists():
         measure(SOUNDER, "synth", "bus-stop", "--duration", seconds, "-o", path)
     return path

@@ -62,7 +62,7 @@ def main() -> None:
                 cost = run(python, "-m", "benchmarks.contenders", name, short, record, output)
                 work[name].append(float(cost.stdout.split()[-1]))
             whole["--help"].append(run(SOUNDER, "--help"))
-            for name in ("correlate", "process"):
+            for name in filter(pythons.get, ("correlate", "process")):
                 whole[name].append(run(SOUNDER, name, record, "-o", output / "run.zarr"))
 
     seconds = {name: statistics.median(times[1:]) for name, times in work.items()}

@@ -11,13 +11,25 @@ _MIN_PILE = 8
 _PILE_RATIO = 6
 
 
-def count_clipped(samples: np.ndarray, limits: tuple[float, float] | None) -> int:
-    """How many stored values, or their I or Q parts, are at or beyond the limits."""
+def extremes(samples: np.ndarray) -> tuple[float, float]:
+    """The lowest and the highest value, or I or Q part."""
+    parts = _parts(samples)
+    return parts.min(), parts.max()
+
+
+def count_clipped(
+    samples: np.ndarray, limits: tuple[float, float] | None, span: tuple[float, float] | None = None
+) -> int:
+    """How many stored values, or their I or Q parts, are at or beyond the limits.
+
+    `span` is their `extremes`, if those are already known.
+    """
     if limits is None or samples.size == 0:
         return 0
-    parts = _parts(samples)
-    if limits[0] < parts.min() and parts.max() < limits[1]:
+    low, high = span or extremes(samples)
+    if limits[0] < low and high < limits[1]:
         return 0
+    parts = _parts(samples)
     return int(((parts <= limits[0]) | (parts >= limits[1])).any(axis=1).sum())
 
 

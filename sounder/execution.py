@@ -3,15 +3,17 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import dask.threaded
+import numpy as np
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
 
 from sounder.errors import SounderError
 
@@ -22,6 +24,7 @@ Progress = Callable[[str, int, int], None]
 """Called with a stage's label, the tasks done and the tasks in all."""
 
 _CONNECT_SECONDS = 10
+_LARGEST_KEPT_BLOCK = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class _Context:
     workers: int = CPU_COUNT
     client: Any = None
     progress: Progress | None = None
+    in_task: bool = False
 
 
 _CONTEXT: ContextVar[_Context | None] = ContextVar("sounder_execution", default=None)
@@ -112,13 +116,15 @@ def map_tasks(
     tell(0)
     if context.client is not None:
         return _map_on_cluster(context.client, _Task(function), pending, tell)
-    if context.workers > 1 and len(pending) > 1:
-        return _map_on_threads(context.workers, _Task(function), pending, tell)
-    results = []
-    for item in pending:
-        results.append(_Task(function)(item))
-        tell(len(results))
-    return results
+    # Threads that BLAS starts inside a task only fight with ours, and change the rounding.
+    with nullcontext() if context.in_task else threadpool_limits(1, "blas"):
+        if context.workers > 1 and len(pending) > 1:
+            return _map_on_threads(context.workers, _Task(function), pending, tell)
+        results = []
+        for item in pending:
+            results.append(_Task(function)(item))
+            tell(len(results))
+        return results
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,10 @@ class _Task:
     function: Callable[[Any], Any]
 
     def __call__(self, item: Any) -> Any:
-        token = _CONTEXT.set(_Context(workers=1))
+        # glibc hands freed blocks back to the system, to be faulted in again page by page, until
+        # it has seen a larger one freed. This one is never touched.
+        np.empty(_LARGEST_KEPT_BLOCK, np.uint8)
+        token = _CONTEXT.set(_Context(workers=1, in_task=True))
         try:
             return self.function(item)
         finally:

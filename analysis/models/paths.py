@@ -5,7 +5,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from sounder.settings import Settings
 
 
-class Path(Settings):
+class FixedPath(Settings):
     """amplitude exp(j (phase + 2 pi doppler t)), at a fixed delay."""
 
     delay: NonNegativeFloat
@@ -18,16 +18,16 @@ class Path(Settings):
     """In Hz; positive when approaching."""
 
 
-def _example() -> tuple[Path, ...]:
+def _example() -> tuple[FixedPath, ...]:
     return (
-        Path(delay=100e-9),
-        Path(delay=340e-9, amplitude=0.35, phase_deg=60, doppler=1200),
-        Path(delay=544.7e-9, amplitude=0.12, phase_deg=-135, doppler=-2500),
+        FixedPath(delay=100e-9),
+        FixedPath(delay=340e-9, amplitude=0.35, phase_deg=60, doppler=1200),
+        FixedPath(delay=544.7e-9, amplitude=0.12, phase_deg=-135, doppler=-2500),
     )
 
 
 class Paths(Settings):
     """Paths with constant delay, amplitude and Doppler shift."""
 
-    path: tuple[Path, ...] = Field(default_factory=_example, min_length=1)
+    path: tuple[FixedPath, ...] = Field(default_factory=_example, min_length=1)
     """One [[paths.path]] table each; three examples if left out."""

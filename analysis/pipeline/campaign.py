@@ -18,6 +18,7 @@ from sounder.files import PathLike, absolute, exists, refuse_existing
 from sounder.formats import sigmf
 from sounder.formats.loading import Contents
 from sounder.formats.names import matching_names
+from sounder.setup import Setup
 
 _COLUMNS = (
     "capture", "channel", "run", "status", "snapshots", "peak_delay", "peak_power_db",
@@ -53,10 +54,10 @@ def run_campaign(template: Job, captures: Sequence[PathLike], all_channels: bool
 
 def _channels(path: str, template: Job) -> Sequence[str | int | None]:
     """The channels that fit the one asked for. An unreadable file is left to fail as a job."""
-    receiver = template.setup.receiver if template.setup else None
-    wanted = template.channel if template.channel is not None else receiver and receiver.channel
+    receiver = (template.setup or Setup()).receiver
+    wanted = receiver.channel if template.channel is None else template.channel
     try:
-        dtype = template.dtype or (receiver.dtype if receiver else None)
+        dtype = template.dtype or receiver.dtype
         names = list(Contents.of(path, dtype, template.allow_truncated).channels)
     except SounderError:
         return [wanted]

@@ -42,7 +42,7 @@ def calibration_factor(
         response = spurs.canceller(width)(response[None].astype(np.complex64))[0]
     near = np.abs(response[:width]) ** 2
     noise, threshold = noise_floor(near)
-    margin = np.ones(min(np.sum(band.distances <= _MARGIN_CELLS), width))
+    margin = np.ones(min(int(np.sum(band.distances <= _MARGIN_CELLS)), width))
     gate = np.convolve(near >= min(threshold, near.max()), margin, mode="same") > 0
     gated = np.pad(response[:width] * gate, (0, band.taps - width))
     measured = band.to_spectrum(np.roll(gated, first))

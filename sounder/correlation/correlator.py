@@ -1,5 +1,6 @@
 """The kernel: the impulse responses of any run of snapshots, straight from the capture."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +18,8 @@ from sounder.correlation.schedule import Schedule
 from sounder.errors import SounderError
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 
-_READ_SAMPLES = 1 << 19
-"""About this much is read at a time from a file, so that it is still in the cache when used."""
+_READ_SAMPLES = 1 << 21
+"""About this much is read at a time from a file: it stays in the cache, and calls are few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,27 +71,27 @@ class Correlator(Snapshots):
         period, average = round(self.schedule.period), self.schedule.average
         position = self.position(snapshot)
         clipped = 0
+        rows = max(self._read_size // period, 1)
         if average == 1:
-            rows = engine.batch * max(self._read_size // (period * engine.batch), 1)
-            for piece in _pieces(out, rows):
-                samples, count = self._samples(position, len(piece) * period)
-                batches = _pieces(samples.reshape(-1, period), engine.batch)
-                for periods, taps in zip(batches, _pieces(piece, engine.batch), strict=True):
-                    engine(periods, taps)
+            for taps in _pieces(out, -(-rows // engine.batch) * engine.batch):
+                samples, count = self._samples(position, len(taps) * period)
+                engine(samples.reshape(-1, period), taps)
                 position, clipped = position + samples.size, clipped + count
             return clipped
-        sums = np.empty((engine.batch, period), np.complex64 if self.capture.is_complex else "f4")
-        rows = max(self._read_size // period, 1)
-        for taps in _pieces(out, engine.batch):
-            for total in sums[: len(taps)]:
-                for done in range(0, average, rows):
-                    samples, count = self._samples(position, min(rows, average - done) * period)
-                    part = np.empty_like(total) if done else total
-                    engine.add(samples.reshape(-1, period), part)
-                    if done:
-                        total += part
-                    position, clipped = position + samples.size, clipped + count
-            engine(sums[: len(taps)], taps)
+        sums = np.empty((len(out), period), np.complex64 if self.capture.is_complex else np.float32)
+        # A long average is added in parts whose length is fixed, since it decides the rounding.
+        part = max(_READ_SAMPLES // period, 1)
+        for totals in _pieces(sums, max(rows // average, 1) if average <= part else 1):
+            for done in range(0, average, part):
+                shape = (len(totals), min(part, average - done), period)
+                stored = self.capture.reader.read(position, math.prod(shape))
+                added = np.empty_like(totals) if done else totals
+                span = engine.add(stored.reshape(shape), added)
+                if done:
+                    totals += added
+                clipped += count_clipped(stored, self.capture.limits, span)
+                position += stored.size
+        engine(self._with_offset(sums, average), out)
         return clipped
 
     def _engine(self) -> Engine:
@@ -155,10 +156,12 @@ class Correlator(Snapshots):
     def _samples(self, offset: int, count: int, own: slice = ALL_TAPS) -> tuple[np.ndarray, int]:
         """Unscaled samples, and how many of the `own` ones are clipped."""
         samples = self.capture.reader.read(offset, count)
-        clipped = count_clipped(samples[own], self.capture.limits)
-        if self._keeps_offset:
-            samples = samples + self.capture.dtype.type(self.capture.offset / self.capture.scale)
-        return samples, clipped
+        return self._with_offset(samples), count_clipped(samples[own], self.capture.limits)
+
+    def _with_offset(self, sums: np.ndarray, terms: int = 1) -> np.ndarray:
+        if not self._keeps_offset:
+            return sums
+        return sums + self.capture.dtype.type(terms * self.capture.offset / self.capture.scale)
 
     def position(self, snapshot: int) -> int:
         """The sample of the capture at which a snapshot starts."""

@@ -17,9 +17,14 @@ _THREAD = threading.local()
 class Engine(Protocol):
     batch: int
 
-    def __call__(self, periods: np.ndarray, out: np.ndarray) -> None: ...
+    def __call__(self, periods: np.ndarray, out: np.ndarray) -> None:
+        """Filter each row of samples into a row of `out`."""
 
-    def add(self, periods: np.ndarray, out: np.ndarray) -> None: ...
+    def add(self, periods: np.ndarray, out: np.ndarray) -> tuple[float, float]:
+        """Sum `periods` (snapshot, period, sample) into the float32 or complex64 rows of `out`.
+
+        Returns the lowest and the highest value met, which saves a pass to look for clipping.
+        """
 
 
 def per_thread(owner: object, build: Callable[[], Workspace]) -> Workspace:

@@ -3,6 +3,7 @@
 import numpy as np
 import pyfftw
 
+from sounder.clipping import extremes
 from sounder.correlation.bins import BinFilter
 
 _CACHE_SAMPLES = 1 << 17
@@ -44,17 +45,20 @@ class FftwEngine:
         self._weights = bin_filter.weights.astype(np.complex64)
 
     def __call__(self, periods: np.ndarray, out: np.ndarray) -> None:
-        """Filter up to `batch` rows of samples into as many rows of `out`."""
+        """Filter each row of samples into a row of `out`."""
         spectrum = self._inverse.input_array
-        self._forward.input_array[: len(out)] = periods
-        self._forward.execute()
-        np.take(self._forward.output_array, self._bins, axis=1, out=spectrum, mode="clip")
-        if self._signs is not None:
-            spectrum.imag *= self._signs
-        spectrum *= self._weights
-        self._inverse.execute()
-        out[:] = self._inverse.output_array[: len(out), : out.shape[1]]
+        for first in range(0, len(out), self.batch):
+            taps = out[first : first + self.batch]
+            self._forward.input_array[: len(taps)] = periods[first : first + self.batch]
+            self._forward.execute()
+            np.take(self._forward.output_array, self._bins, axis=1, out=spectrum, mode="clip")
+            if self._signs is not None:
+                spectrum.imag *= self._signs
+            spectrum *= self._weights
+            self._inverse.execute()
+            taps[:] = self._inverse.output_array[: len(taps), : out.shape[1]]
 
-    def add(self, periods: np.ndarray, out: np.ndarray) -> None:
-        """Sum the rows of `periods` into the float32 or complex64 row `out`."""
-        periods.sum(axis=0, dtype=out.dtype, out=out)
+    def add(self, periods: np.ndarray, out: np.ndarray) -> tuple[float, float]:
+        """See `sounder.correlation.engines.Engine.add`."""
+        periods.sum(axis=1, dtype=out.dtype, out=out)
+        return extremes(periods)

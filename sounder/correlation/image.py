@@ -56,12 +56,10 @@ class ImageCanceller:
         """The outside taps correlated with the image at each gated delay, and with a constant."""
         engine = per_thread(self, lambda: build_engine(self._filter(), self.engine))
         evidence = np.empty((len(h), len(self._gate) + 1), np.complex64)
-        for first in range(0, len(h), engine.batch):
-            outside = h[first : first + engine.batch].copy()
-            outside[:, : self.taps + _GUARD] = outside[:, -_GUARD:] = 0
-            rows = evidence[first : first + engine.batch]
-            engine(outside, rows)
-            rows[:, -1] = outside.sum(axis=1) / np.sqrt(h.shape[1])
+        outside = h.copy()
+        outside[:, : self.taps + _GUARD] = outside[:, -_GUARD:] = 0
+        engine(outside, evidence)
+        evidence[:, -1] = outside.sum(axis=1) / np.sqrt(h.shape[1])
         return evidence
 
     def _filter(self) -> BinFilter:

@@ -1,5 +1,6 @@
 """Bytes at any offset, from a file or from a stream that is unpacked once."""
 
+import mmap
 import os
 import tempfile
 import threading
@@ -18,6 +19,7 @@ from sounder.files import filesystem, is_url
 
 _PIECE_BYTES = 1 << 22
 _SPOOL_BYTES = 1 << 22
+_MAPPED_BYTES = 1 << 20
 
 
 class ByteSource(Protocol):
@@ -50,9 +52,13 @@ class FileBytes:
         return out
 
     def _read(self, offset: int, count: int) -> np.ndarray:
-        out = np.empty(count, np.uint8)
-        done = 0
         with open(self.path, "rb", buffering=0) as file:
+            if (
+                count >= _MAPPED_BYTES
+                and (mapped := _map(file.fileno(), offset, count)) is not None
+            ):
+                return mapped
+            out, done = np.empty(count, np.uint8), 0
             file.seek(offset)
             # The system hands over at most 2 GiB a call.
             while done < count and (step := file.readinto(out.data[done:])):
@@ -63,6 +69,17 @@ class FileBytes:
         fs, inner = filesystem(self.path)
         raw = fs.cat_file(inner, start=offset, end=offset + count) if count else b""
         return np.frombuffer(raw, np.uint8).copy()
+
+
+def _map(descriptor: int, offset: int, count: int) -> np.ndarray | None:
+    """The page cache itself, which saves a copy. The mapping ends with the array."""
+    skip = offset % mmap.ALLOCATIONGRANULARITY
+    try:
+        pages = mmap.mmap(descriptor, skip + count, access=mmap.ACCESS_COPY, offset=offset - skip)
+    except (OSError, ValueError):
+        # The file is too short, or its file system cannot map; reading tells which.
+        return None
+    return np.frombuffer(pages, np.uint8, count, skip)
 
 
 class Unpacked:

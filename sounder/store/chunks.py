@@ -12,7 +12,7 @@ import numpy as np
 import zarr
 
 from sounder.errors import SounderError
-from sounder.files import filesystem, open_binary
+from sounder.files import filesystem, is_url, open_binary
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 
 CHUNK_TAPS = 512
@@ -94,12 +94,13 @@ class StoredSnapshots(Snapshots):
         """Store the snapshots of one whole row of chunks."""
         fs, inner = filesystem(self.path)
         fs.makedirs(f"{inner}/c/{row}", exist_ok=True)
+        opener = fs.open if is_url(self.path) else open
         chunk = np.empty(self.chunk, _STORED)
         for column in range(self.columns):
             part = block[:, column * self.chunk[1] : (column + 1) * self.chunk[1]]
             chunk[: part.shape[0], : part.shape[1]] = part
             chunk[part.shape[0] :] = chunk[:, part.shape[1] :] = 0
-            with fs.open(f"{inner}/c/{row}/{column}", "wb") as file:
+            with opener(f"{inner}/c/{row}/{column}", "wb") as file:
                 file.write(chunk.data.cast("B"))
 
     def has_row(self, row: int) -> bool:

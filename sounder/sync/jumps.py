@@ -7,7 +7,7 @@ import numpy as np
 from sounder.correlation.correlator import Correlator
 from sounder.sync.shifts import Profiles
 
-_INTERVALS = 16
+_INTERVALS = 8
 _MAX_JUMPS = 256
 _MIN_SAMPLES = 0.6
 _MIN_TAPS = 0.1
@@ -34,7 +34,7 @@ def find_jumps(correlator: Correlator) -> dict[int, float]:
         drift = float(np.median([profiles.shift(a, b) / (b - a) for a, b in pending]))
         while pending and len(jumps) < _MAX_JUMPS:
             low, high = pending.pop()
-            after = _bisect(profiles, low, high, drift, least)
+            after = _bisect(profiles, low, high, drift, least) if high > low else None
             if after is None or any(abs(after - known) < _SIDE for known in jumps):
                 continue
             if (size := _confirm(profiles, after, range(first, stop), least)) is not None:
@@ -44,14 +44,17 @@ def find_jumps(correlator: Correlator) -> dict[int, float]:
 
 
 def _bisect(profiles: Profiles, low: int, high: int, drift: float, least: float) -> int | None:
-    def surprise(span: tuple[int, int]) -> float:
-        return abs(profiles.shift(*span) - drift * (span[1] - span[0]))
+    def surprise(first: int, last: int) -> float:
+        return profiles.shift(first, last) - drift * (last - first)
 
-    while high > low and surprise((low, high)) >= least / 2:
+    whole = surprise(low, high)
+    # A jump within a snapshot shows half on either side of it.
+    while abs(whole) >= least / (2 if high - low <= 2 else 1):
         if high - low == 1:
             return high
         middle = (low + high) // 2
-        low, high = max((low, middle), (middle, high), key=surprise)
+        early, late = surprise(low, middle), surprise(middle, high)
+        low, high, whole = (low, middle, early) if abs(early) > abs(late) else (middle, high, late)
     return None
 
 

@@ -24,7 +24,7 @@ def command(
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Add the delay profile, Doppler spectra, stationarity and tracks.
+    """Add delay, Doppler, stationarity and tracks to a run.
 
     Groups that the run already has are kept, with or without --resume.
     """

@@ -23,7 +23,7 @@ def command(
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Synthesise a short capture, process it, and compare with the truth."""
+    """Process a synthetic capture and compare with the truth."""
 
     def job() -> Summary:
         from synthetic import demo

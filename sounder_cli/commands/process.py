@@ -55,7 +55,7 @@ def command(
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Correlate, analyze, fit and report, for one capture or a campaign.
+    """Correlate, analyze, fit and report one or many captures.
 
     The report is written beside the run, as RUN.html. A campaign also gets summary.csv; a bad
     capture does not stop the others, and makes the exit status 2.

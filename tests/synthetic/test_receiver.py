@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy.signal import max_len_seq
 
 from analysis.models.link_budget import LinkBudget
-from analysis.models.paths import Path, Paths
+from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Track, Train
 from sounder import CorrelationOptions, Setup, SounderError, correlate_capture
 from sounder.units import SPEED_OF_LIGHT, to_db
 from synthetic import Impairments, simulate
 
 CLEAN = {"noise": False, "adc_bits": 0}
-ONE_PATH = Paths(path=(Path(delay=100e-9),))
+ONE_PATH = Paths(path=(FixedPath(delay=100e-9),))
 PERIOD = 4.55e-6
 
 
@@ -48,7 +48,10 @@ def by_harmonics(time, gain, delay, chip_rate, degree, frequency, passes):
 )
 @pytest.mark.parametrize("ppm", [0, 80])
 def test_samples_equal_the_closed_form(receiver, ppm):
-    paths = (Path(delay=3.3e-6, doppler=900), Path(delay=41e-6, amplitude=0.4, phase_deg=70))
+    paths = (
+        FixedPath(delay=3.3e-6, doppler=900),
+        FixedPath(delay=41e-6, amplitude=0.4, phase_deg=70),
+    )
     offset = 25 * ppm
     impairments = Impairments(
         **CLEAN,
@@ -110,7 +113,7 @@ def test_folding_leaves_the_known_false_taps(taper, worst, mean):
 
 
 def test_doppler_within_a_period_costs_the_known_loss():
-    moving = Paths(path=(Path(delay=100e-9, doppler=43_178),))
+    moving = Paths(path=(FixedPath(delay=100e-9, doppler=43_178),))
     h = np.abs(response(moving, "none", **CLEAN, folding=False)[0]) ** 2
     assert to_db(h[90]) == pytest.approx(-0.56, abs=0.02)
     assert to_db(np.delete(h, 90).mean()) == pytest.approx(-45, abs=1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.models.paths import Path, Paths
+from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Train
 from sounder import SounderError
 from sounder.snapshots import impulse_response
@@ -38,7 +38,7 @@ def imported(delay):
 
 def test_gaps_oversampled_taps_gain_offset_and_noise():
     h = imported(50e-9 + np.arange(120) * 1e-9)
-    model = Paths(path=(Path(delay=80.3e-9),))
+    model = Paths(path=(FixedPath(delay=80.3e-9),))
     clean = simulate_like(h, model, gain=3, delay_offset=20e-9)
     assert clean.coords.identical(h.coords)
     assert clean.attrs["units"] == "V"

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.models.paths import Path, Paths
+from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Track, Train
 from sounder import CorrelationOptions, Setup, correlate_capture
 from sounder.snapshots import as_snapshots
@@ -27,7 +27,7 @@ def worst_error_db(measured, direct):
 @pytest.mark.parametrize("taper", ["hann", "hamming", "blackman-harris", "none"])
 @pytest.mark.parametrize("tap", [90, 300.37, 0.2, 4094.5])
 def test_a_path_is_the_inverse_transform_of_its_tapered_spectrum(taper, tap):
-    path = Path(delay=tap / 900e6, amplitude=0.5, phase_deg=30, doppler=5000)
+    path = FixedPath(delay=tap / 900e6, amplitude=0.5, phase_deg=30, doppler=5000)
     made = simulate(Paths(path=(path,)), duration=1e-5, impairments=QUIET)
     h = made.impulse_response(taper=taper)
     f = np.fft.fftfreq(4095)
@@ -86,7 +86,9 @@ def test_at_full_speed_they_differ_by_the_known_loss_and_floor():
 )
 def test_the_routes_agree_for_other_sounders(waveform, receiver):
     setup = Setup.model_validate({"waveform": {**waveform, "chip_rate": 1e6}, "receiver": receiver})
-    paths = Paths(path=(Path(delay=20e-6, doppler=10), Path(delay=77.7e-6, amplitude=0.3)))
+    paths = Paths(
+        path=(FixedPath(delay=20e-6, doppler=10), FixedPath(delay=77.7e-6, amplitude=0.3))
+    )
     measured, direct = both_routes(
         paths, duration=4.3e-3, setup=setup, impairments=Impairments(noise=False, folding=False)
     )

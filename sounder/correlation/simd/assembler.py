@@ -51,9 +51,16 @@ class Value:
         return self._apply("mul", other)
 
     def minimum(self, other: "Value") -> "Value":
-        """The smaller of two int64."""
-        smaller = self.builder.icmp_signed("<", self.llvm, other.llvm)
-        return Value(self.builder, self.builder.select(smaller, self.llvm, other.llvm))
+        return self._choose("<", other)
+
+    def maximum(self, other: "Value") -> "Value":
+        return self._choose(">", other)
+
+    def _choose(self, relation: str, other: "Value") -> "Value":
+        builder = self.builder
+        compare = builder.icmp_signed if self.llvm.type == WORD else builder.fcmp_ordered
+        first = compare(relation, self.llvm, other.llvm)
+        return Value(builder, builder.select(first, self.llvm, other.llvm))
 
     def shuffle(self, other: "Value", picks: list[int]) -> "Value":
         """Lanes picked from this vector (0 to 7) and `other` (8 to 15)."""

@@ -1,6 +1,7 @@
 """A `BinFilter` as a table of compiled steps."""
 
 import ctypes
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class SimdEngine:
         self._steps = np.array(
             [
                 self._step(0, 0, samples, sample_places * CELL, *_row(2 * points)),
-                *(self._butterflies(samples, each) for each in forward),
+                *self._transform(samples, forward),
                 self._step(
                     compiled(routines.weigh_bins),
                     samples,
@@ -52,7 +53,7 @@ class SimdEngine:
                     weights[order].astype(np.complex64),
                     size,
                 ),
-                *(self._butterflies(spectrum, each) for each in inverse),
+                *self._transform(spectrum, inverse),
                 self._step(
                     compiled(routines.gather_taps),
                     0,
@@ -63,47 +64,75 @@ class SimdEngine:
             ],
             np.int64,
         )
-        self._whole = np.array(self._step(0, self._steps, len(self._steps))[1:], np.int64)
-        self._run = _Routine(compiled(routines.run_steps))
 
     def _step(self, routine: int, *arguments: np.ndarray | int) -> list[int]:
         self._kept += [each for each in arguments if isinstance(each, np.ndarray)]
         words = [each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments]
         return [routine, *words, *[0] * (ARGUMENTS - len(words))]
 
-    def _butterflies(self, cells: np.ndarray, each: Pass) -> list[int]:
+    def _transform(self, cells: np.ndarray, passes: list[Pass]) -> Iterator[list[int]]:
+        """The first pass leaves independent parts; each is finished while it is in the cache."""
+        first, *rest = passes
+        size = first.span * first.inner * CELL
+        yield self._butterflies(cells, first, first.blocks)
+        for part in range(first.radix):
+            for each in rest:
+                yield self._butterflies(cells[part * size :], each, each.blocks // first.radix)
+
+    def _butterflies(self, cells: np.ndarray, each: Pass, blocks: int) -> list[int]:
         routine = compiled(routines.butterflies, each.radix, each.span > 1)
-        return self._step(routine, cells, each.blocks, each.span, each.inner, each.twiddles)
+        return self._step(routine, cells, blocks, each.span, each.inner, each.twiddles)
 
     def __call__(self, periods: np.ndarray, out: np.ndarray) -> None:
-        """Filter up to `batch` rows of samples into as many rows of `out`."""
+        """Filter each row of samples into a row of `out`."""
         # The routines trust these sizes blindly.
         assert periods.shape == (len(out), self._filter.period)
         assert np.iscomplexobj(periods) == self._filter.is_complex
         assert (out.shape[1], out.dtype) == (self._filter.taps, np.complex64)
-        values, target = _plain_values(periods), out
-        if len(out) != LANES or not out.flags.c_contiguous:
-            values = np.pad(values, [(0, LANES - len(out)), (0, 0)])
-            target = np.empty((LANES, out.shape[1]), np.complex64)
-        self._steps[0, 0] = compiled(routines.scatter_samples, values.dtype.name)
-        self._steps[0, 1] = values.ctypes.data
-        self._steps[-1, 1] = target.ctypes.data
-        self._run(self._whole.ctypes.data)
-        if target is not out:
-            out[:] = target[: len(out)]
+        assert out.flags.c_contiguous
+        values, whole = _plain_values(periods), len(out) // LANES * LANES
+        if whole:
+            self._filter_lanes(values[:whole], out[:whole])
+        if rest := len(out) - whole:
+            padded = np.zeros((LANES, values.shape[1]), values.dtype)
+            padded[:rest] = values[whole:]
+            taps = np.empty((LANES, out.shape[1]), np.complex64)
+            self._filter_lanes(padded, taps)
+            out[whole:] = taps[:rest]
 
-    def add(self, periods: np.ndarray, out: np.ndarray) -> None:
-        """Sum the rows of `periods` into the float32 or complex64 row `out`."""
+    def _filter_lanes(self, values: np.ndarray, out: np.ndarray) -> None:
+        steps = np.tile(self._steps, (len(out) // LANES, 1, 1))
+        steps[:, 0, 0] = compiled(routines.scatter_samples, values.dtype.name)
+        steps[:, 0, 1] = _addresses(values[::LANES])
+        steps[:, -1, 1] = _addresses(out[::LANES])
+        _run(steps)
+
+    def add(self, periods: np.ndarray, out: np.ndarray) -> tuple[float, float]:
+        """See `sounder.correlation.engines.Engine.add`."""
         values, target = _plain_values(periods), out.view(np.float32)
-        assert target.shape == values.shape[1:]
-        for first in range(0, len(values), _MAX_ROWS_ADDED):
-            rows = values[first : first + _MAX_ROWS_ADDED]
-            total = np.empty_like(target) if first else target
-            words = np.zeros(ARGUMENTS, np.int64)
-            words[:4] = rows.ctypes.data, total.ctypes.data, *_row(target.size)
-            _Routine(compiled(routines.add_periods, rows.dtype.name, len(rows)))(words.ctypes.data)
-            if first:
-                target += total
+        assert target.shape == values.shape[::2]
+        firsts = range(0, values.shape[1], _MAX_ROWS_ADDED)
+        steps = np.zeros((len(out), len(firsts), 1 + ARGUMENTS), np.int64)
+        for index, first in enumerate(firsts):
+            rows = values[:, first : first + _MAX_ROWS_ADDED]
+            variant = values.dtype.name, rows.shape[1], first > 0
+            steps[:, index, 0] = compiled(routines.add_periods, *variant)
+            steps[:, index, 1], steps[:, index, 2] = _addresses(rows), _addresses(target)
+        extremes = np.repeat(np.array([np.inf, -np.inf], np.float32), LANES)
+        steps[..., 3:] = *_row(target.shape[1]), extremes.ctypes.data
+        _run(steps)
+        return extremes[:LANES].min(), extremes[LANES:].max()
+
+
+def _run(steps: np.ndarray) -> None:
+    """Run a whole table in one call: each return to Python would have to wait for its lock."""
+    arguments = np.zeros(ARGUMENTS, np.int64)
+    arguments[:2] = steps.ctypes.data, steps.size // steps.shape[-1]
+    _Routine(compiled(routines.run_steps))(arguments.ctypes.data)
+
+
+def _addresses(rows: np.ndarray) -> np.ndarray:
+    return rows.ctypes.data + rows.strides[0] * np.arange(len(rows))
 
 
 def _row(length: int) -> tuple[int, int]:

@@ -5,6 +5,8 @@ parts. Tables give places in a buffer of cells as byte offsets.
 """
 
 import math
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -24,16 +26,27 @@ def run_steps(arguments: list[Value]) -> None:
         step.word().call(step + 8)
 
 
-def add_periods(arguments: list[Value], stored: str, rows: int) -> None:
-    """Add `rows` consecutive rows of `length` values into one row of floats."""
-    source, target, length, groups, *_ = arguments
+def add_periods(arguments: list[Value], stored: str, rows: int, onto: bool) -> None:
+    """Sum `rows` consecutive rows of `length` values into a row of floats, or `onto` it.
+
+    `extremes` is a cell that keeps the lowest and the highest value of each lane.
+    """
+    source, target, length, groups, extremes = arguments
     size = np.dtype(stored).itemsize
-    with loop(groups) as group:
-        first = (group * LANES).minimum(length - LANES)
-        total = (source + first * size).vector(stored)
-        for row in range(1, rows):
-            total = total + (source + (length * row + first) * size).vector(stored)
-        (target + first * 4).store(total)
+
+    def total(first: Value) -> Value:
+        terms = [(source + (length * row + first) * size).vector(stored) for row in range(rows)]
+        low, high = _load(extremes)
+        _store(
+            extremes, (reduce(Value.minimum, [*terms, low]), reduce(Value.maximum, [*terms, high]))
+        )
+        return reduce(add, [*terms, (target + first * 4).vector()] if onto else terms)
+
+    # The last group overlaps the one before it, so it is summed before that one is stored.
+    last = total(length - LANES)
+    with loop(groups - 1) as group:
+        (target + group * LANES * 4).store(total(group * LANES))
+    (target + (length - LANES) * 4).store(last)
 
 
 def scatter_samples(arguments: list[Value], stored: str) -> None:

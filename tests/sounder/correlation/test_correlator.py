@@ -123,15 +123,18 @@ def test_max_delay_keeps_the_first_taps():
 
 
 @pytest.mark.parametrize("carrier", [0.0, 1e6, 0.123e6])
-def test_scale_and_offset_of_stored_codes_are_applied(carrier):
+@pytest.mark.parametrize("average", [1, 3])
+def test_scale_and_offset_of_stored_codes_are_applied(carrier, average):
     setup = small_setup(intermediate_frequency=carrier)
     codes = np.rint(small_record(PATHS, 3, setup) * 100 + 128).astype(np.uint8)
     capture = Capture(
         reader=ArrayReader(codes), size=len(codes), stored_dtype=codes.dtype, name="c", format="",
         scale=0.01, offset=-1.28,
     )  # fmt: skip
-    expected = correlated((codes - 128.0) / 100, setup)
-    np.testing.assert_allclose(correlated(capture.to_xarray(), setup), expected, atol=1e-5)
+    expected = correlated((codes - 128.0) / 100, setup, average=average)
+    np.testing.assert_allclose(
+        correlated(capture.to_xarray(), setup, average=average), expected, atol=1e-5
+    )
 
 
 def test_segments_keep_their_own_times():

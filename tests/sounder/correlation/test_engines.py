@@ -21,9 +21,12 @@ def check(engine_type, period, size, taps, dtype, rows, conjugate):
     engine = engine_type(bin_filter)
     engine(x, out)
     assert db(out - exact[:, :taps]).max() - db(exact.std()) < -100
-    total = np.empty(period, np.result_type(np.complex64 if np.iscomplexobj(x) else np.float32))
-    engine.add(np.tile(x, (5, 1)), total)
-    np.testing.assert_allclose(total, 5 * x.astype(complex).sum(axis=0), atol=1e-2)
+    total = np.empty(
+        (1, period), np.result_type(np.complex64 if np.iscomplexobj(x) else np.float32)
+    )
+    parts = np.array([x.real, x.imag] if np.iscomplexobj(x) else x)
+    assert engine.add(np.tile(x, (1, 5, 1)), total) == pytest.approx((parts.min(), parts.max()))
+    np.testing.assert_allclose(total[0], 5 * x.astype(complex).sum(axis=0), atol=1e-2)
 
 
 @pytest.mark.parametrize("engine", [SimdEngine, FftwEngine])
@@ -37,7 +40,7 @@ def test_the_papers_period_is_within_100_db_of_double_precision(engine):
     size=st.sampled_from([9, 63, 100, 143, 1365]),
     taps=st.integers(8, 2000),
     dtype=st.sampled_from(["int8", "int16", "int32", "float32", "float64", "complex64"]),
-    rows=st.integers(1, 8),
+    rows=st.integers(1, 19),
     conjugate=st.booleans(),
 )
 def test_any_filter_is_within_100_db(engine, period, size, taps, dtype, rows, conjugate):

@@ -89,11 +89,12 @@ def test_a_stated_rate_must_agree_with_the_setup():
         complete_setup(sounder.load_preset("bus-stop"), stating(5.001e9, 6e-8))
 
 
+@pytest.mark.parametrize("average", [1, 4])
 @pytest.mark.parametrize(("dtype", "limit"), [("int8", 127), ("int16", 511), ("float32", 1.25)])
-def test_clipping_is_counted(cli, correlate, dtype, limit):
+def test_clipping_is_counted(cli, correlate, dtype, limit, average):
     x = small_record([(limit, 4, 0)], 20, noise=0.05 * limit)
     clipped = np.clip(x, -limit - (dtype != "float32"), limit).astype(dtype)
-    result = cli.json(*correlate(clipped))
+    result = cli.json(*correlate(clipped), "--average", average)
     assert result["samples_clipped"] == np.isin(clipped, [clipped.min(), clipped.max()]).sum() > 99
     assert "are clipped" in result["warnings"][0]
 

@@ -7,7 +7,7 @@ import xarray as xr
 import sounder
 from analysis.models.beam import Beam
 from analysis.models.bus_stop import BusStop
-from analysis.models.paths import Path, Paths
+from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Track, Train
 from analysis.models.twdp import Fading
 from sounder import schema
@@ -70,7 +70,7 @@ def test_the_true_model_of_a_raw_capture_is_accepted(model, impairments, options
 
 def test_averaging_weakens_a_fast_path_in_the_model_as_in_the_recording():
     """Over 4 periods a path at 30 kHz keeps sinc(0.546) of its amplitude: 4.8 dB less."""
-    model = Paths(path=(Path(delay=1e-7), Path(delay=3e-7, amplitude=0.5, doppler=30e3)))
+    model = Paths(path=(FixedPath(delay=1e-7), FixedPath(delay=3e-7, amplitude=0.5, doppler=30e3)))
     with pytest.warns(SounderWarning, match="Averaging"):
         h, _ = correlated(model, average=4)
     assert not rejected(h, model, aperture=4 * PERIOD)
@@ -79,8 +79,8 @@ def test_averaging_weakens_a_fast_path_in_the_model_as_in_the_recording():
 
 
 def test_an_unlocked_carrier_hides_the_mean_doppler_shift():
-    model = Paths(path=(Path(delay=1e-7, doppler=30e3),))
-    h = direct(Paths(path=(Path(delay=1e-7),)))
+    model = Paths(path=(FixedPath(delay=1e-7, doppler=30e3),))
+    h = direct(Paths(path=(FixedPath(delay=1e-7),)))
     assert rejected(h, model) == {"doppler_spectrum"}
     assert not rejected(h.assign_attrs(clocks={"carrier_offset": 30e3}), model)
 
@@ -121,7 +121,7 @@ def test_a_channel_that_the_generator_did_not_make():
 
     def model(**changes):
         second = {"delay": 1060.5e-9, "amplitude": 0.3, "doppler": 8e3, **changes}
-        return Paths(path=(Path(delay=1e-6), Path(**second)))
+        return Paths(path=(FixedPath(delay=1e-6), FixedPath(**second)))
 
     assert not rejected(h, model())
     assert rejected(h, model(doppler=-8e3)) == {"doppler_spectrum"}
@@ -149,7 +149,7 @@ def test_a_pass_needs_times():
 
 @pytest.mark.parametrize("part", [{"time": [0]}, {"delay": [90]}, {"delay": slice(88, 93)}])
 def test_the_least_of_records_is_compared(part):
-    model = Paths(path=(Path(delay=1e-7),))
+    model = Paths(path=(FixedPath(delay=1e-7),))
     h = direct(model).isel(part)
     assert not rejected(h, model)
 
