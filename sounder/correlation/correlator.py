@@ -18,8 +18,8 @@ from sounder.correlation.schedule import Schedule
 from sounder.errors import SounderError
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 
-_READ_SAMPLES = 1 << 21
-"""About this much is read at a time from a file: it stays in the cache, and calls are few."""
+_READ_SAMPLES = 1 << 23
+"""About this much is read at a time: the fewer the calls, the less threads wait for each other."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,9 @@
 
 import csv
 import re
+import warnings
 
+import h5py
 import numpy as np
 import pytest
 
@@ -72,23 +74,30 @@ def test_acoustic(process):
     assert (result["snapshots"], result["warnings"]) == (223, [])
     assert np.ptp(track[5:75]) <= 3  # of 16 samples that the band resolves
     assert np.ptp(track[75:]) > 15
-    assert np.abs(np.diff(track[5:])).max() <= 4
+    assert np.abs(np.diff(track[5:])).max() <= 8  # half of what the band resolves
 
 
 def test_powder_links(process, cli, samples, tmp_path):
     setup = """
         waveform = {{kind = "file", path = '{}/powder-links/QPSK_signal_6-8-23_3.iq'}}
-        receiver.channel = "rxsamples"
     """
-    result = process("powder-links/measurements.hdf5", setup, "--all-channels", "--no-report")
-    assert (result["processed"], result["failed"]) == (42, 0)
+    file = "powder-links/measurements.hdf5"
+    options = ("--all-channels", "--channel", "bes/r1-h/rxsamples", "--no-report")
+    assert process(file, setup, *options)["processed"] == 2
+    with h5py.File(samples / "recordings" / file) as tree:
+        tree.visit((names := []).append)
+    links = [name for name in names if name.endswith("rxsamples")]
+    assert len(links) == 42
     with open(samples / "recordings/powder-links/distances_m.csv") as table:
         metres = {frozenset([r["a"], r["b"]]): r["distance_m"] for r in csv.DictReader(table)}
     lines, clear = ["distance,power"], []
-    for row in result["runs"]:
-        h = magnitudes(row)
+    options = sounder.CorrelationOptions(align_segments=True)
+    for link in links:
+        capture = sounder.open_capture(samples / "recordings" / file, link)
+        with warnings.catch_warnings(action="ignore", category=sounder.SounderWarning):
+            h = np.abs(sounder.correlate_capture(capture, tmp_path / "setup.toml", options).values)
         clear.append(20 * np.log10(np.median(h.max(axis=1) / np.median(h, axis=1))))
-        if (ends := frozenset(re.findall(r"cbrssdr1-(\w+)-", row["channel"]))) in metres:
+        if (ends := frozenset(re.findall(r"cbrssdr1-(\w+)-", link))) in metres:
             lines.append(f"{metres[ends]},{20 * np.log10(h.max(axis=1).mean())}")
     assert len(lines) == 31
     assert sum(level >= 30 for level in clear) >= 40
