@@ -3,18 +3,18 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import dask.threaded
-import numpy as np
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
+from sounder.allocator import keep_freed_blocks, release_freed_blocks
 from sounder.errors import SounderError
 
 Item = TypeVar("Item")
@@ -24,7 +24,6 @@ Progress = Callable[[str, int, int], None]
 """Called with a stage's label, the tasks done and the tasks in all."""
 
 _CONNECT_SECONDS = 10
-_LARGEST_KEPT_BLOCK = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -116,8 +115,11 @@ def map_tasks(
     tell(0)
     if context.client is not None:
         return _map_on_cluster(context.client, _Task(function), pending, tell)
-    # Threads that BLAS starts inside a task only fight with ours, and change the rounding.
-    with nullcontext() if context.in_task else threadpool_limits(1, "blas"):
+    with ExitStack() as stack:
+        if not context.in_task:
+            # Threads that BLAS starts inside a task only fight with ours, and change the rounding.
+            stack.enter_context(threadpool_limits(1, "blas"))
+            stack.callback(release_freed_blocks)
         if context.workers > 1 and len(pending) > 1:
             return _map_on_threads(context.workers, _Task(function), pending, tell)
         results = []
@@ -132,9 +134,7 @@ class _Task:
     function: Callable[[Any], Any]
 
     def __call__(self, item: Any) -> Any:
-        # glibc hands freed blocks back to the system, to be faulted in again page by page, until
-        # it has seen a larger one freed. This one is never touched.
-        np.empty(_LARGEST_KEPT_BLOCK, np.uint8)
+        keep_freed_blocks()
         token = _CONTEXT.set(_Context(workers=1, in_task=True))
         try:
             return self.function(item)

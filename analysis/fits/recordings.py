@@ -43,7 +43,7 @@ class Recording:
     @cached_property
     def doppler(self) -> xr.Dataset:
         if self.run.has("doppler"):
-            return self.run.read("doppler")
+            return self.run.read("doppler", omit=["correlation"])
         h = self._cir["h"].assign_attrs(carrier_frequency=self.carrier_frequency)
         return doppler_spectra(h, self.pdp)
 

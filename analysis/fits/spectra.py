@@ -129,7 +129,7 @@ def _unit_peak(power: np.ndarray) -> np.ndarray:
     peak = power.max(initial=0)
     if not 0 < peak < np.inf:
         raise InsufficientDataError("the spectrum holds no finite power. Check the input.")
-    return (power / peak).astype(np.float32)
+    return (power / peak).astype(np.float32, copy=False)
 
 
 def _require_bins(count: int) -> None:

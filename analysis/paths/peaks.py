@@ -34,6 +34,7 @@ _SIDELOBE_MARGIN = 1.5
 _PATCH_GAP = 3
 _MOST_PEAKS = 512
 _CORRELATED = 4
+_TAPS_AT_ONCE = 128
 """Tapered cells that count as one independent value."""
 
 
@@ -53,11 +54,7 @@ class PeakFinder:
     options: PathOptions
 
     def __call__(self, start: int, time: float) -> np.ndarray:
-        block = self.record.source.read(start, start + self.length, self.taps)
-        if self.doppler:
-            image, looks = doppler_plane(block, fft.next_fast_len(self.length)), 1
-        else:
-            image, looks = power_sum(block)[None] / self.length, self.length
+        image, looks = self._image(start), 1 if self.doppler else self.length
         # A level read from a handful of cells may be far too low.
         doubt = exceeded(0.9, max(image.size * looks // _CORRELATED, 1))
         noise = max(noise_level(image, looks) / doubt, 0 if self.doppler else self.noise_floor)
@@ -80,6 +77,17 @@ class PeakFinder:
         most = self.options.max_paths
         rest = merge_patches(rows[most:], self.record.bandwidth, self._duration)
         return np.concatenate([rows[:most], rest])
+
+    def _image(self, start: int) -> np.ndarray:
+        block = self.record.source.read(start, start + self.length, self.taps)
+        if not self.doppler:
+            return power_sum(block)[None] / self.length
+        image = np.empty((fft.next_fast_len(self.length), block.shape[1]), np.float32)
+        # A few taps at a time, so that the transform's copies stay small.
+        for first in range(0, block.shape[1], _TAPS_AT_ONCE):
+            taps = slice(first, first + _TAPS_AT_ONCE)
+            image[:, taps] = doppler_plane(block[:, taps], len(image))
+        return image
 
     @property
     def _duration(self) -> float:

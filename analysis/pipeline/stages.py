@@ -11,6 +11,7 @@ from analysis.paths.stage import track_paths
 from analysis.pipeline.options import AnalysisOptions
 from analysis.pipeline.summary import summarize_run
 from analysis.stationarity.stage import stationarity_windows
+from sounder.allocator import release_freed_blocks
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.files import PathLike
 from sounder.setup import Setup, choose_setup
@@ -99,6 +100,7 @@ def analyze_into(run: Run, given: Setup | None, options: AnalysisOptions, overwr
         for group, data in results.items():
             run.write(group, data)
         results.clear()
+        release_freed_blocks()
 
     for stage, groups in _STAGES.items():
         if stage not in done:

@@ -11,12 +11,15 @@ from sounder.store.summary import summarize_cir
 from sounder.units import to_db
 
 _LISTED_TRACKS = 20
+_BULK = ("spectrum", "correlation", "local_pdp", "local_doppler_spectrum", "collinearity")
 
 
 def summarize_run(run: Run) -> dict[str, Any]:
     """The facts of ``cir``, then one entry for each analysis group that the run holds."""
     parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity, "tracks": _tracks}
-    findings = {group: part(run.read(group)) for group, part in parts.items() if run.has(group)}
+    findings = {
+        group: part(run.read(group, _BULK)) for group, part in parts.items() if run.has(group)
+    }
     # A fit that was skipped may have been made since.
     skipped = {
         name: reason

@@ -1,6 +1,6 @@
 """From a run to its report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,7 @@ class _LoadedRun(Run):
 
     loaded: Mapping[str, xr.Dataset]
 
-    def read(self, group: str) -> xr.Dataset:
+    def read(self, group: str, omit: Collection[str] = ()) -> xr.Dataset:
         return self.loaded[group]
 
 
@@ -62,7 +62,7 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
     refuse_existing(output, overwrite)
     # The group `fits` only repeats its subgroups.
     names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
-    groups = {name: store.read(name) for name in names}
+    groups = {name: store.read(name, omit=["correlation"]) for name in names}
     summary = summarize_run(_LoadedRun(store.path, groups))
     summary["fits"] = {
         name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from sounder.store.chunks import StoredSnapshots
 from sounder.store.metadata import plain, read_attributes, write_attributes
 
 SOFTWARE = "channel-sounder"
+
+_CHUNK_BYTES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,14 @@ class Run:
         """The complete groups."""
         return [group for group in schema.group_names() if self.has(group)]
 
-    def read(self, group: str) -> xr.Dataset:
-        """A complete group, in memory but for ``h``, which stays lazy."""
+    def read(self, group: str, omit: Collection[str] = ()) -> xr.Dataset:
+        """A complete group less the variables to `omit`; in memory but for ``h``, which is lazy."""
         if not self.has(group):
             raise SounderError(self._why_absent(group))
         try:
             data = xr.open_zarr(self.path, group=group, consolidated=False, chunks=None)
             if group != "cir":
-                return data.load()
+                return data.drop_vars(omit, errors="ignore").load()
             source = StoredSnapshots.open(f"{self.path}/cir/h")
             h = lazy_array(source, (source.block_size, source.shape[1]))
             return data.drop_vars("h").load().assign(h=(data.h.dims, h, data.h.attrs))
@@ -89,7 +92,7 @@ class Run:
             for derived in schema.derived_groups(group):
                 self.remove(derived)
         self._clear(group)
-        encoding = {name: {"chunks": _one_chunk(v)} for name, v in stored.variables.items()}
+        encoding = {name: {"chunks": _chunks(v)} for name, v in stored.variables.items()}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
             stored.to_zarr(self.path, group=group, mode="a", consolidated=False, encoding=encoding)
@@ -117,8 +120,12 @@ class Run:
         write_attributes(self.path, {**self.attrs, **plain(changes)})
 
 
-def _one_chunk(variable: xr.Variable) -> tuple[int, ...]:
-    return tuple(int(size) for size in np.maximum(variable.shape, 1))
+def _chunks(variable: xr.Variable) -> tuple[int, ...]:
+    """Whole rows. Zarr copies a chunk several times over, so large arrays are cut up."""
+    shape = np.maximum(variable.shape, 1).astype(int).tolist()
+    if variable.nbytes > _CHUNK_BYTES:
+        shape[0] = max(shape[0] * _CHUNK_BYTES // variable.nbytes, 1)
+    return tuple(shape)
 
 
 def is_run(path: PathLike) -> bool:
