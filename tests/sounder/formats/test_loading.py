@@ -83,7 +83,7 @@ def test_the_dtype_outranks_the_extension_and_that_the_fallback(saved, codes):
         (bytes(range(101)), "int16", "not a whole number.*--allow-truncated"),
         (bytes(range(100)), "int17", "not a sample type"),
         (bytes(range(100)), "float", "not a sample type"),
-        (gzip.compress(bytes(100)), "int8", "gzip"),
+        (gzip.compress(bytes(100), mtime=0), "int8", "gzip"),
         (b"version https://git-lfs\noid sha256:12\nsize 5\n", None, "no rows of numbers"),
     ],
 )
