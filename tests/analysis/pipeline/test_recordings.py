@@ -86,7 +86,7 @@ def test_powder_links(process, cli, samples, tmp_path):
     assert process(file, setup, *options)["processed"] == 2
     with h5py.File(samples / "recordings" / file) as tree:
         tree.visit((names := []).append)
-    links = [name for name in names if name.endswith("rxsamples")]
+    links = [name for name in names if name.endswith("rxsamples") and "wo_tx" not in name]
     assert len(links) == 42
     with open(samples / "recordings/powder-links/distances_m.csv") as table:
         metres = {frozenset([r["a"], r["b"]]): r["distance_m"] for r in csv.DictReader(table)}
