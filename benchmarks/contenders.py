@@ -4,6 +4,7 @@
 pays for imports, plans and compilation, and prints the seconds that CAPTURE then takes.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -94,6 +95,14 @@ def careful(capture: str, output: str, write: bool = True) -> None:
     _in_blocks(capture, output if write else None, kernel)
 
 
+def careful_keeping_memory(capture: str, output: str) -> None:
+    """The same, once glibc has been talked out of returning each block's memory to the system."""
+    from sounder.allocator import keep_freed_blocks
+
+    keep_freed_blocks()
+    careful(capture, output)
+
+
 def bytes_only(capture: str, output: str) -> None:
     """Read the samples and write as many bytes as the taps take."""
     taps = np.ones((BLOCK, CHIPS), np.complex64)
@@ -155,6 +164,7 @@ CONTENDERS: dict[str, Callable[[str, str], None]] = {
     "correlate --max-delay 1e-6 --cancel-image": partial(ours, max_delay=1e-6, cancel_image=True),
     "correlate --engine fftw": partial(ours, engine="fftw"),
     "process": our_process,
+    "careful script, keeping freed memory": careful_keeping_memory,
     "careful script, writing nothing": partial(careful, write=False),
     "textbook chain": textbook,
     "GNU Radio": gnu_radio,
@@ -163,9 +173,21 @@ CONTENDERS: dict[str, Callable[[str, str], None]] = {
 }
 
 
+def _settle(capture: str, scratch: str) -> None:
+    """Start every contender from the same state, however long its start-up took.
+
+    A virtual machine may hand idle memory back to its host within seconds, and the first write to
+    such a page is several times slower. Writing and deleting an output's worth fetches it back.
+    """
+    gc.collect()
+    bytes_only(capture, scratch)
+    os.remove(scratch)
+
+
 def main(name: str, short: str, capture: str, output: str) -> None:
     contender = CONTENDERS[name]
     contender(short, f"{output}/short")
+    _settle(capture, f"{output}/scratch")
     start = time.perf_counter()
     contender(capture, f"{output}/full")
     seconds = time.perf_counter() - start

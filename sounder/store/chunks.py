@@ -19,6 +19,8 @@ CHUNK_TAPS = 512
 """Chunks are split in delay so that an analysis reads only the delays that hold signal."""
 
 _STORED = np.dtype("<c8")
+_PIECE_BYTES = 1 << 17
+"""Written at a time, so that the copy stays in the cache and needs no long run of free pages."""
 _PLAIN_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}]
 
 
@@ -95,13 +97,17 @@ class StoredSnapshots(Snapshots):
         fs, inner = filesystem(self.path)
         fs.makedirs(f"{inner}/c/{row}", exist_ok=True)
         opener = fs.open if is_url(self.path) else open
-        chunk = np.empty(self.chunk, _STORED)
+        height, width = self.chunk
+        buffer = np.empty((max(_PIECE_BYTES // (width * _STORED.itemsize), 1), width), _STORED)
         for column in range(self.columns):
-            part = block[:, column * self.chunk[1] : (column + 1) * self.chunk[1]]
-            chunk[: part.shape[0], : part.shape[1]] = part
-            chunk[part.shape[0] :] = chunk[:, part.shape[1] :] = 0
             with opener(f"{inner}/c/{row}/{column}", "wb") as file:
-                file.write(chunk.data.cast("B"))
+                for first in range(0, height, len(buffer)):
+                    piece = buffer[: height - first]
+                    part = block[first : first + len(piece), column * width : (column + 1) * width]
+                    piece[: part.shape[0], : part.shape[1]] = part
+                    if part.shape != piece.shape:
+                        piece[part.shape[0] :] = piece[:, part.shape[1] :] = 0
+                    file.write(piece.data.cast("B"))
 
     def has_row(self, row: int) -> bool:
         """Whether every chunk of a row is there at its full length."""

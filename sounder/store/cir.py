@@ -1,6 +1,6 @@
 """Streaming h(t, tau) into a run, block by block, so that a crash loses only the blocks in hand."""
 
-import io
+import json
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ def write_cir(
     fs, root = filesystem(run.path)
     fs.makedirs(f"{root}/receipts", exist_ok=True)
     receipts = {name.rpartition("/")[2] for name in fs.ls(f"{root}/receipts", detail=False)}
-    missing = [row for row in rows if not (f"{row}.npz" in receipts and writer.stored.has_row(row))]
+    missing = [row for row in rows if not (str(row) in receipts and writer.stored.has_row(row))]
     try:
         map_tasks(writer, missing, "Impulse responses")
     except SounderError:
@@ -126,7 +126,10 @@ def _refuse_changes(run: Run, job: dict[str, Any]) -> None:
 
 @dataclass(frozen=True)
 class _BlockWriter:
-    """Writes one row of chunks, then a receipt with its sums. No receipt, no trust in the row."""
+    """Writes one row of chunks, then a receipt with its sums. No receipt, no trust in the row.
+
+    A receipt is a line of JSON with the counts, then the power by delay as float64.
+    """
 
     source: Snapshots
     stored: StoredSnapshots
@@ -137,19 +140,18 @@ class _BlockWriter:
         stop = min(start + self.stored.block_size, self.source.shape[0])
         block, counts = self.source.measure(start, stop)
         self.stored.write_row(row, block)
-        sums: dict[str, Any] = {"power": power_sum(block), **counts}
-        receipt = io.BytesIO()
-        np.savez(receipt, **sums)
-        with new_file(f"{self.run}/receipts/{row}.npz", overwrite=True) as file:
-            file.write(receipt.getvalue())
+        with new_file(f"{self.run}/receipts/{row}", overwrite=True) as file:
+            file.write(f"{json.dumps(plain(counts))}\n".encode())
+            file.write(power_sum(block).astype("<f8").tobytes())
 
 
 def _add_receipts(run: Run, rows: range) -> tuple[np.ndarray, dict[str, float]]:
     fs, root = filesystem(run.path)
-    totals: dict[str, Any] = {}
+    power: Any = 0.0
+    counts: dict[str, float] = {}
     for row in rows:
-        with np.load(io.BytesIO(fs.cat_file(f"{root}/receipts/{row}.npz"))) as receipt:
-            for name, value in receipt.items():
-                totals[name] = totals.get(name, 0) + value
-    power = totals.pop("power")
-    return power, {name: value.item() for name, value in totals.items()}
+        line, _, sums = fs.cat_file(f"{root}/receipts/{row}").partition(b"\n")
+        power = power + np.frombuffer(sums, "<f8")
+        for name, count in json.loads(line).items():
+            counts[name] = counts.get(name, 0) + count
+    return power, counts

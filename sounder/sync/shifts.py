@@ -19,6 +19,8 @@ class Profiles:
         self.correlator = correlator
         self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._size = fft.next_fast_len(2 * correlator.taps, real=True)
+        self._lags = fft.fftfreq(self._size) * correlator.taps
+        self._slope = (2 * np.pi / correlator.taps * np.arange(self._size // 2 + 1)).astype("f4")
 
     def _entry(self, snapshot: int) -> tuple[np.ndarray, np.ndarray]:
         if snapshot not in self._known:
@@ -33,18 +35,18 @@ class Profiles:
     def shift(self, earlier: int, later: int, reach: float = np.inf) -> float:
         """Taps by which `later` is delayed against `earlier`, looked for within +-`reach`."""
         cross = self._entry(later)[1] * self._entry(earlier)[1].conj()
-        lags = fft.fftfreq(self._size) * self.correlator.taps
-        match = np.where(np.abs(lags) <= reach, fft.irfft(cross, self._size), -np.inf)
-        shift = float(lags[match.argmax()])
-        slope = (2 * np.pi / self.correlator.taps * np.arange(len(cross))).astype(np.float32)
+        match = fft.irfft(cross, self._size)
+        match[np.abs(self._lags) > reach] = -np.inf
+        shift, slope = float(self._lags[match.argmax()]), self._slope
+        real, imaginary = slope * cross.real, slope * cross.imag
         for _ in range(_NEWTON_STEPS):
             angle = slope * np.float32(shift)
             cos, sin = np.cos(angle), np.sin(angle)
-            curvature = np.sum(slope**2 * (cross.real * cos - cross.imag * sin))
+            curvature = np.sum(slope * (real * cos - imaginary * sin))
             if curvature <= 0:
                 break
-            gradient = -np.sum(slope * (cross.real * sin + cross.imag * cos))
-            shift += float(np.clip(gradient / curvature, -0.5, 0.5))
+            gradient = -np.sum(real * sin + imaginary * cos)
+            shift += min(max(float(gradient / curvature), -0.5), 0.5)
         return shift
 
     def paths(self, snapshots: range) -> np.ndarray:
