@@ -15,6 +15,7 @@ RECORD_SECONDS = 0.1058
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float
     stdout: str
 
@@ -32,7 +33,8 @@ def measure(*command: object) -> Cost:
         if child.returncode:
             raise SystemExit(f"{command} failed:\n{stderr.read()}")
         unit = 1 if sys.platform == "darwin" else 1024
-        return Cost(seconds, usage.ru_maxrss * unit / 1e6, stdout.read())
+        cpu_seconds = usage.ru_utime + usage.ru_stime
+        return Cost(seconds, cpu_seconds, usage.ru_maxrss * unit / 1e6, stdout.read())
 
 
 def bus_stop_record(path: Path, seconds: float = RECORD_SECONDS) -> Path:

@@ -3,8 +3,6 @@
 python -m benchmarks.generator [speed] [records] [routes] [slopes]
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,11 +14,11 @@ import numpy as np
 import analysis
 import sounder
 from analysis.models.train import Train
+from benchmarks.commands import RECORD_SECONDS, SOUNDER, measure
 from sounder.snapshots import as_snapshots
 from sounder.units import to_db
 from synthetic import Impairments, simulate
 
-RECORD = 0.1058
 BLOCK = 1 << 22
 SEEDS = 20
 
@@ -58,27 +56,20 @@ def records() -> Iterator[str]:
     yield "| Scene | File | Samples | Size, GB | Wall, s | CPU, s | Peak memory, MB |"
     yield "|---|---|---|---|---|---|---|"
     for name, ending, duration in (
-        ("bus-stop", ".sigmf-meta", RECORD / 10),
-        ("bus-stop", ".sigmf-meta", RECORD),
-        ("bus-stop", ".bin", RECORD),
-        ("train", ".sigmf-meta", RECORD / 10),
-        ("train", ".sigmf-meta", RECORD),
-        ("train", ".bin", RECORD),
+        ("bus-stop", ".sigmf-meta", RECORD_SECONDS / 10),
+        ("bus-stop", ".sigmf-meta", RECORD_SECONDS),
+        ("bus-stop", ".bin", RECORD_SECONDS),
+        ("train", ".sigmf-meta", RECORD_SECONDS / 10),
+        ("train", ".sigmf-meta", RECORD_SECONDS),
+        ("train", ".bin", RECORD_SECONDS),
     ):
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-c", "from sounder_cli.app import main; main()", "synth"]
-            command += [name, "-o", f"{folder}/record{ending}", "--duration", str(duration)]
-            start = time.perf_counter()
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
-                _, status, usage = os.wait4(child.pid, 0)
-            wall = time.perf_counter() - start
-            if status:
-                raise SystemExit(f"sounder synth {name} failed")
+            path = f"{folder}/record{ending}"
+            cost = measure(SOUNDER, "synth", name, "-o", path, "--duration", duration)
             size = sum(file.stat().st_size for file in Path(folder).iterdir())
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         yield (
-            f"| {name} | `{ending}` | {duration * 5e3:.0f} M | {size / 1e9:.2f} | {wall:.1f} "
-            f"| {usage.ru_utime + usage.ru_stime:.1f} | {peak / 1e6:.0f} |"
+            f"| {name} | `{ending}` | {duration * 5e3:.0f} M | {size / 1e9:.2f} "
+            f"| {cost.seconds:.1f} | {cost.cpu_seconds:.1f} | {cost.megabytes:.0f} |"
         )
 
 

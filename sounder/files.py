@@ -3,6 +3,7 @@
 import hashlib
 import os
 import posixpath
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -106,6 +107,18 @@ def refuse_existing(path: PathLike, overwrite: bool) -> None:
         raise SounderError(f"{path}: this is a folder. Name a file to write.")
     if fs.exists(inner) and not overwrite:
         raise SounderError(f"{path} already exists. Choose another name, or pass --overwrite.")
+
+
+def refuse_full_disk(path: PathLike, needed: int, remedy: str, at_least: bool = False) -> None:
+    """Stop at once if `needed` bytes will not fit; `remedy` says how to need fewer."""
+    if is_url(path):
+        return
+    folder = next(parent for parent in Path(absolute(path)).parents if parent.exists())
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise SounderError(
+            f"{path} needs {'at least ' if at_least else ''}{needed / 1e9:,.2f} GB, and the disk "
+            f"has {free / 1e9:,.2f} GB free. Write it elsewhere, or {remedy}."
+        )
 
 
 @contextmanager

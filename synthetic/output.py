@@ -2,16 +2,14 @@
 
 import json
 import os
-import shutil
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from sounder.capture import Capture
 from sounder.errors import SounderError, warn
 from sounder.execution import map_tasks
-from sounder.files import PathLike, absolute, is_url, new_file, refuse_existing
+from sounder.files import PathLike, is_url, new_file, refuse_existing, refuse_full_disk
 from sounder.store.cir import write_cir
 from sounder.store.writing import new_run
 from synthetic.capture_files import LAYOUTS, Layout
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
     from synthetic.simulation import Simulation
 
 _BLOCK_SAMPLES = 1 << 22
+_SHORTER = "lower --duration"
 
 
 def truth_path(record: PathLike) -> str:
@@ -69,7 +68,7 @@ def _write_run(
     }
     truth = _truth_text(simulation, record)
     if not resume:
-        _refuse_full_disk(path, h.nbytes)
+        refuse_full_disk(path, h.nbytes, _SHORTER)
     with new_run(path, overwrite=overwrite, resume=resume) as run:
         refuse_existing(truth_path(path), overwrite or resume)
         parameters = scenario.grid.as_dict()
@@ -87,7 +86,7 @@ def _write_capture(
         warn("The grid applies only to a .zarr output; a capture has the axes of its setup.")
     # Setting a scene up takes time in proportion to its length, so a hopeless one is stopped now.
     rate = simulation.setup.receiver.sample_rate or 0
-    _refuse_full_disk(path, round(scenario.duration * rate), "at least ")
+    refuse_full_disk(path, round(scenario.duration * rate), _SHORTER, at_least=True)
     capture = simulation.source
     layout = LAYOUTS[ending](path, capture, simulation.setup, scenario.impairments.adc_bits)
     size = len(layout.header) + capture.size * layout.kind.itemsize
@@ -102,7 +101,7 @@ def _write_capture(
     texts = {**layout.companions, truth_path(path): _truth_text(simulation, record)}
     for name in (path, layout.samples, *texts):
         refuse_existing(name, overwrite)
-    _refuse_full_disk(path, size)
+    refuse_full_disk(path, size, _SHORTER)
     # Every file is a draft until all are whole, so an interruption leaves an earlier set intact.
     with ExitStack() as drafts:
         for name, text in texts.items():
@@ -143,14 +142,3 @@ class _Block:
 
 def _truth_text(simulation: "Simulation", record: dict[str, Any]) -> str:
     return json.dumps({**simulation.truth, "record": record}, indent=2) + "\n"
-
-
-def _refuse_full_disk(path: str, needed: int, bound: str = "") -> None:
-    if is_url(path):
-        return
-    folder = next(parent for parent in Path(absolute(path)).parents if parent.exists())
-    if needed > (free := shutil.disk_usage(folder).free):
-        raise SounderError(
-            f"{path} needs {bound}{needed / 1e9:,.2f} GB, and the disk has {free / 1e9:,.2f} GB "
-            "free. Write it elsewhere, or lower --duration."
-        )

@@ -21,25 +21,19 @@ from sounder.store.metadata import plain
 from sounder.tapers import Taper
 from sounder.units import from_db, to_db
 from sounder.waveforms.reference import Reference, build_reference
+from synthetic import sampling
 from synthetic.channel import Channel
 from synthetic.clocks import Clocks
 from synthetic.front_end import FrontEnd
 from synthetic.impairments import DEFAULT_SNR_DB, Impairments
 from synthetic.noise import stream_generator
 from synthetic.receiver import Receiver
-from synthetic.responses import DelayAxis, Responses, noise_bandwidth
+from synthetic.responses import Responses, noise_bandwidth
 from synthetic.scenario import Grid, Scenario, Source, load_scenario, reconcile
 from synthetic.scenes import SCENES
 
-_ROUNDING = 1 + 1e-12
-"""Keeps a duration of whole periods from losing the last one."""
-
-_NOISE_TAPS, _NOISE_SHARE = 64, 0.25
-"""The stretch beyond the last path, when the last delay is left to us."""
-
 _FLOAT32_DB = 280
 _READ_SAMPLES = 1 << 21
-_MAX_SNAPSHOTS, _MAX_TAPS = 1 << 27, 1 << 24
 
 
 def simulate(
@@ -147,10 +141,13 @@ class Simulation:
         grid = Grid.parse({**self.scenario.grid.as_dict(), **given}, "the options")
         interval = grid.snapshot_interval or self._reference.period
         band = grid.bandwidth or self._bandwidth
-        time = (np.arange(self._count(interval, "snapshot", _MAX_SNAPSHOTS)) + 0.5) * interval
-        offset = abs(self.scenario.impairments.carrier_offset)
-        self._refuse_doppler(offset, interval, "Lower --snapshot-interval, or the speed.")
-        axis = self._delay_axis(grid)
+        duration = self.scenario.duration
+        count = sampling.count_intervals(duration, interval, "snapshot", sampling.MAX_SNAPSHOTS)
+        time = (np.arange(count) + 0.5) * interval
+        shift = self._channel.max_doppler + abs(self.scenario.impairments.carrier_offset)
+        sampling.refuse_aliased_doppler(shift, interval, "Lower --snapshot-interval, or the speed.")
+        added = self._clocks.start_delay + max(self._clocks.drift, 0) * duration
+        axis = sampling.delay_axis(grid, self._reference, self._channel, added)
         tap_gain = noise_bandwidth(grid.taper) / interval
         noise = self._noise_density(band, tap_gain) * tap_gain
         attrs = {
@@ -237,9 +234,10 @@ class Simulation:
         reference, settings = self._reference, self.setup.receiver
         rate, period = settings.sample_rate, reference.period
         assert rate is not None
-        self._count(period, "period", np.inf)
-        self._refuse_doppler(0, period, "Use a shorter sequence, or lower the speed.")
-        self._refuse_delay(period)
+        sampling.count_intervals(self.scenario.duration, period, "period", np.inf)
+        remedy = "Use a shorter sequence, or lower the speed."
+        sampling.refuse_aliased_doppler(self._channel.max_doppler, period, remedy)
+        sampling.refuse_aliased_delay(self._channel, period)
         frequency = float(settings.intermediate_frequency or 0)
         front_end = FrontEnd(
             reference,
@@ -278,60 +276,3 @@ class Simulation:
             return float(from_db(impairments.tap_noise_db)) / tap_gain
         snr_db = DEFAULT_SNR_DB if impairments.snr_db is None else impairments.snr_db
         return self._channel.survey.mean_power / float(from_db(snr_db)) / bandwidth
-
-    def _delay_axis(self, grid: Grid) -> DelayAxis:
-        clocks = self._clocks
-        latest = self._channel.survey.longest_delay + clocks.start_delay
-        latest += max(clocks.drift, 0) * self.scenario.duration
-        if grid.bandwidth is None and grid.snapshot_interval is None:
-            reference = self._reference
-            spacing, period, most = reference.tap_spacing, reference.period, reference.taps
-            self._refuse_delay(period)
-            last = grid.max_delay or period
-            latest = min(latest, period)
-        else:
-            spacing = 1 / grid.bandwidth if grid.bandwidth else self._reference.tap_spacing
-            period, most = 0.0, _MAX_TAPS + 1
-            last = grid.max_delay or latest * (1 + _NOISE_SHARE) + _NOISE_TAPS * spacing
-        if latest > last:
-            raise SounderError(
-                f"A path arrives at {latest:.6g} s, beyond the last delay of {last:.6g} s. Raise "
-                "--max-delay, or leave it out."
-            )
-        taps = min(int(last / spacing * _ROUNDING) + 1, most)
-        if taps > _MAX_TAPS:
-            raise SounderError(
-                f"Delays up to {last:g} s at this bandwidth need over {_MAX_TAPS:,} taps. Delays "
-                "are in seconds: write 100 ns as 100e-9."
-            )
-        return DelayAxis(0.0, spacing, taps, period)
-
-    def _count(self, interval: float, noun: str, most: float) -> int:
-        duration = self.scenario.duration
-        count = int(duration / interval * _ROUNDING)
-        if count < 1:
-            raise SounderError(
-                f"{duration:g} s is shorter than one {noun} of {interval:g} s. Raise --duration."
-            )
-        if count > most:
-            raise SounderError(
-                f"{duration:g} s would be {count:,} {noun}s, and the limit is {most:,}. Lower "
-                "--duration, or raise --snapshot-interval."
-            )
-        return count
-
-    def _refuse_doppler(self, offset: float, interval: float, remedy: str) -> None:
-        shift = self._channel.max_doppler + offset
-        if shift >= 0.5 / interval:
-            raise SounderError(
-                f"Doppler shifts reach {shift:,.0f} Hz, but snapshots {interval:g} s apart hold "
-                f"only those below {0.5 / interval:,.0f} Hz, so they would alias. {remedy}"
-            )
-
-    def _refuse_delay(self, period: float) -> None:
-        if (longest := self._channel.survey.longest_delay) >= period:
-            raise SounderError(
-                f"A path arrives at {longest:.6g} s, but the sequence repeats every {period:g} s, "
-                "so its delay would alias. Use a longer sequence, or shorter paths; delays are in "
-                "seconds."
-            )

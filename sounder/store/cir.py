@@ -1,7 +1,6 @@
 """Streaming h(t, tau) into a run, block by block, so that a crash loses only the blocks in hand."""
 
 import json
-import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ import zarr
 from sounder import schema
 from sounder.errors import SounderError
 from sounder.execution import map_tasks
-from sounder.files import filesystem, is_url, new_file
+from sounder.files import filesystem, new_file, refuse_full_disk
 from sounder.setup import Setup
 from sounder.snapshots import Snapshots, as_snapshots, power_sum
 from sounder.store.chunks import CHUNK_TAPS, StoredSnapshots
@@ -70,7 +69,7 @@ def write_cir(
 def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> None:
     """Write all but the chunks of ``h``, which read as NaN until they are there."""
     shape = (h.sizes["time"], h.sizes["delay"])
-    _refuse_full_disk(run, 8 * shape[0] * shape[1])
+    refuse_full_disk(run.path, 8 * shape[0] * shape[1], "keep fewer taps or snapshots")
     run.remove("cir")
     run.update_attrs(setup=job["setup"], source=job["source"])
     axes = {name: h[name].values for name in ("time", "delay", "segment") if name in h.coords}
@@ -101,14 +100,6 @@ def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> N
     write_attributes(
         f"{run.path}/cir", {**attrs, "parameters": job["parameters"], "complete": False}
     )
-
-
-def _refuse_full_disk(run: Run, needed: int) -> None:
-    if not is_url(run.path) and needed > (free := shutil.disk_usage(run.path).free):
-        raise SounderError(
-            f"{run.path} needs {needed / 1e9:.2f} GB, and the disk has {free / 1e9:.2f} GB free. "
-            "Write it elsewhere, or keep fewer taps or snapshots."
-        )
 
 
 def _refuse_changes(run: Run, job: dict[str, Any]) -> None:
