@@ -25,6 +25,7 @@ _STAGES = {
     "stationarity": ("stationarity",),
     "paths": ("paths", "tracks"),
 }
+_BUILT_ON = ("pdp", "stationarity")
 
 
 def analyze(
@@ -77,12 +78,15 @@ def analyze_into(run: Run, given: Setup | None, options: AnalysisOptions, overwr
                 "--overwrite to replace it, or analyze a copy of the run."
             )
     results: dict[str, xr.Dataset] = {}
+    inputs: dict[str, xr.Dataset] = {}
     skipped: dict[str, str] = {}
 
     def needed(group: str) -> xr.Dataset:
         if group in skipped:
             raise InsufficientDataError(skipped[group])
-        return results[group] if group in results else run.read(group)
+        if group not in inputs:
+            inputs[group] = run.read(group)
+        return inputs[group]
 
     def paths() -> tuple[xr.Dataset, ...]:
         windows = None if "stationarity" in skipped else needed("stationarity")
@@ -106,6 +110,7 @@ def analyze_into(run: Run, given: Setup | None, options: AnalysisOptions, overwr
         if stage not in done:
             try:
                 results.update(zip(groups, stages[stage](), strict=True))
+                inputs |= {group: results[group] for group in groups if group in _BUILT_ON}
             except InsufficientDataError as error:
                 skipped[stage] = str(error)
             # Old results stay until all the new ones are made; new ones are saved as they come.

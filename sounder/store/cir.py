@@ -18,6 +18,7 @@ from sounder.snapshots import Snapshots, as_snapshots, power_sum
 from sounder.store.chunks import CHUNK_TAPS, StoredSnapshots
 from sounder.store.metadata import plain, write_attributes
 from sounder.store.run import Run
+from sounder.store.variables import write_variables
 
 Review = Callable[[np.ndarray, dict[str, float]], Mapping[str, Any]]
 """Given the mean power by delay and the summed counts, returns further attributes of the group."""
@@ -84,7 +85,8 @@ def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> N
     )
     declared = schema.layout("cir")["attributes"]
     attrs = plain({key: value for key, value in h.attrs.items() if key in declared})
-    data.drop_vars("h").to_zarr(run.path, group="cir", mode="w", consolidated=False)
+    run.clear("cir")
+    written = write_variables(f"{run.path}/cir", data.drop_vars("h"))
     columns = -(-shape[1] // CHUNK_TAPS)
     zarr.create_array(
         f"{run.path}/cir/h",
@@ -96,7 +98,7 @@ def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> N
         dimension_names=("time", "delay"),
         attributes={**attrs, **data.h.attrs},
     )
-    attrs |= run.group_attrs("cir") or {}
+    attrs |= written
     write_attributes(
         f"{run.path}/cir", {**attrs, "parameters": job["parameters"], "complete": False}
     )

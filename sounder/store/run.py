@@ -1,12 +1,10 @@
 """Reading and writing the groups of a run."""
 
 import json
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from sounder import schema
@@ -16,10 +14,9 @@ from sounder.lazy import lazy_array
 from sounder.setup import Setup
 from sounder.store.chunks import StoredSnapshots
 from sounder.store.metadata import plain, read_attributes, write_attributes
+from sounder.store.variables import write_variables
 
 SOFTWARE = "channel-sounder"
-
-_CHUNK_BYTES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -82,24 +79,20 @@ class Run:
         Subgroups stay. Until the last step the group is marked incomplete.
         """
         schema.check(group, data)
+        data = data.compute()
         attrs = {"parameters": {}, **plain(data.attrs)}
-        stored = data.drop_encoding().drop_attrs(deep=False).compute()
-        for name, variable in stored.variables.items():
-            # Fixed-width text has no type in the Zarr 3 specification.
-            if variable.dtype.kind == "U":
-                stored[name] = (variable.dims, variable.values.astype(object), variable.attrs)
         if self.group_attrs(group) is not None:
             for derived in schema.derived_groups(group):
                 self.remove(derived)
-        self._clear(group)
-        encoding = {name: {"chunks": _chunks(v)} for name, v in stored.variables.items()}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            stored.to_zarr(self.path, group=group, mode="a", consolidated=False, encoding=encoding)
-        written = self.group_attrs(group) or {}
+        self.clear(group)
+        parent = group.rpartition("/")[0]
+        if parent and self.group_attrs(parent) is None:
+            write_attributes(f"{self.path}/{parent}", {"complete": False})
+        written = write_variables(f"{self.path}/{group}", data)
         write_attributes(f"{self.path}/{group}", {**written, **attrs, "complete": True})
 
-    def _clear(self, group: str) -> None:
+    def clear(self, group: str) -> None:
+        """Leave a group in place, marked incomplete, with its subgroups and nothing else."""
         write_attributes(f"{self.path}/{group}", {"complete": False})
         fs, root = filesystem(self.path)
         kept = {"zarr.json", *(name.removeprefix(f"{group}/") for name in schema.group_names())}
@@ -118,14 +111,6 @@ class Run:
     def update_attrs(self, **changes: Any) -> None:
         """Replace some of the root's attributes."""
         write_attributes(self.path, {**self.attrs, **plain(changes)})
-
-
-def _chunks(variable: xr.Variable) -> tuple[int, ...]:
-    """Whole rows. Zarr copies a chunk several times over, so large arrays are cut up."""
-    shape = np.maximum(variable.shape, 1).astype(int).tolist()
-    if variable.nbytes > _CHUNK_BYTES:
-        shape[0] = max(shape[0] * _CHUNK_BYTES // variable.nbytes, 1)
-    return tuple(shape)
 
 
 def is_run(path: PathLike) -> bool:
