@@ -4,9 +4,8 @@ import ctypes
 import gc
 import sys
 
-import numpy as np
-
 _LARGEST_KEPT_BLOCK = 16 << 20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def keep_freed_blocks() -> None:
@@ -15,6 +14,9 @@ def keep_freed_blocks() -> None:
     glibc hands large blocks back to the system, to be faulted in again page by page, until it has
     seen a larger one freed. This one is never touched.
     """
+    # Imported here, since `sounder --help` loads this module.
+    import numpy as np
+
     np.empty(_LARGEST_KEPT_BLOCK, np.uint8)
 
 
@@ -22,5 +24,19 @@ def release_freed_blocks() -> None:
     """Hand back what a stage's threads have freed, so that it does not add to the next stage's."""
     # Only the young generations: a full collection would take a tenth of a second.
     gc.collect(1)
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call_glibc("malloc_trim", 0)
+
+
+def share_one_heap() -> None:
+    """Give all threads one heap. This lasts for the process, so only the command asks for it.
+
+    A thread's own heap keeps up to 64 MB that no later stage can use or release.
+    """
+    _call_glibc("mallopt", _M_ARENA_MAX, 1)
+    _call_glibc("mallopt", _M_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)
+    _call_glibc("mallopt", _M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BLOCK)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

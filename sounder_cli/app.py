@@ -4,6 +4,7 @@ import gc
 
 import typer
 
+from sounder.allocator import share_one_heap
 from sounder_cli.commands import (
     analyze,
     correlate,
@@ -39,4 +40,5 @@ def main() -> None:
     """Entry point."""
     # With the science imported, each full collection takes a tenth of a second.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    share_one_heap()
     app(prog_name="sounder")

@@ -16,6 +16,7 @@ RISE = NORMAL_QUANTILE**2 / 2
 
 _POINTS = 12
 _ROUNDS = 5
+_SHAPES_AT_ONCE = 512
 _FINE_CELLS = 32
 _NEAR_SYMMETRIC = 0.05
 
@@ -62,7 +63,10 @@ class Law:
 
     def shapes(self, log_f_m: np.ndarray) -> np.ndarray:
         """What the window makes of it, shape ``log_f_m.shape + (band,)``."""
-        return self.pools.bands.smooth(self.power(self.pools.bands.edges, log_f_m))
+        bands = self.pools.bands
+        pieces = np.array_split(log_f_m.ravel(), -(-log_f_m.size // _SHAPES_AT_ONCE))
+        shapes = [bands.smooth(self.power(bands.edges, piece)) for piece in pieces]
+        return np.concatenate(shapes).reshape(*log_f_m.shape, -1)
 
     def costs(self, grid: np.ndarray) -> np.ndarray:
         """The cost (section, candidate) of values of log f_m, (section or 1, candidate)."""

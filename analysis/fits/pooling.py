@@ -19,6 +19,7 @@ _LEAST_SNR = 0.3
 _LEAST_SHARE = 1e-3
 """Less of a tap's power than this, beside 0 Hz, may have leaked in from other paths."""
 _FALSE_LINES = 0.005
+_ROWS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,9 @@ class Pools:
 def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     """Choose the taps that hold a spectrum about 0 Hz, and pool them in each section."""
     bands, lobe, signal = _bands(spectra)
-    single = bands.average(spectra.power)
+    # In pieces, since averaging copies its input in double precision.
+    pieces = np.array_split(spectra.power, -(-len(spectra.power) // _ROWS_AT_ONCE))
+    single = np.concatenate([bands.average(piece) for piece in pieces])
     inside = (bands.average(signal.astype(float)) > 0) & ~lobe
     noise = noise_level(spectra.per_tap(spectra.power))
     mean = spectra.per_tap(single)

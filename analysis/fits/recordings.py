@@ -40,8 +40,9 @@ class Recording:
             return self.run.read("pdp")
         return delay_profile(self._cir["h"], power=self._cir["mean_power"].values)
 
-    @cached_property
+    @property
     def doppler(self) -> xr.Dataset:
+        """Not kept, since a long record's spectra are large."""
         if self.run.has("doppler"):
             return self.run.read("doppler", omit=["correlation"])
         h = self._cir["h"].assign_attrs(carrier_frequency=self.carrier_frequency)

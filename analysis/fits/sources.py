@@ -16,6 +16,7 @@ from analysis.fits.recordings import Recording, common
 from analysis.models.beam import Beam
 from analysis.models.train import along_track
 from analysis.models.two_ray import TwoRay
+from sounder.allocator import release_freed_blocks
 from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.settings import Settings, read_toml
 from sounder.units import KMH, from_db, to_db
@@ -55,7 +56,9 @@ def _spectra(inputs: Inputs) -> Any:
     from analysis.fits.spectra import spectra_of_runs, spectra_of_table
 
     if runs := _runs(inputs):
-        return spectra_of_runs([run.doppler for run in runs])
+        spectra = spectra_of_runs([run.doppler for run in runs])
+        release_freed_blocks()
+        return spectra
     frequency, level_db = _all_rows(inputs, "Hz")
     return spectra_of_table(frequency, from_db(level_db - level_db.max(initial=-np.inf)))
 

@@ -126,10 +126,12 @@ def above_noise(mean: np.ndarray, count: float, depth: float) -> np.ndarray:
 
 
 def _unit_peak(power: np.ndarray) -> np.ndarray:
+    """Scales `power` in place."""
     peak = power.max(initial=0)
     if not 0 < peak < np.inf:
         raise InsufficientDataError("the spectrum holds no finite power. Check the input.")
-    return (power / peak).astype(np.float32, copy=False)
+    power /= peak
+    return power.astype(np.float32, copy=False)
 
 
 def _require_bins(count: int) -> None:

@@ -1,6 +1,7 @@
 """Paths as peaks of one window's delay-Doppler plane, where nothing is known of their motion."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
@@ -34,8 +35,10 @@ _SIDELOBE_MARGIN = 1.5
 _PATCH_GAP = 3
 _MOST_PEAKS = 512
 _CORRELATED = 4
-_TAPS_AT_ONCE = 128
 """Tapered cells that count as one independent value."""
+
+_TAPS_AT_ONCE = 128
+_READ_CELLS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +82,17 @@ class PeakFinder:
         return np.concatenate([rows[:most], rest])
 
     def _image(self, start: int) -> np.ndarray:
-        block = self.record.source.read(start, start + self.length, self.taps)
+        read = partial(self.record.source.read, start, start + self.length)
         if not self.doppler:
-            return power_sum(block)[None] / self.length
-        image = np.empty((fft.next_fast_len(self.length), block.shape[1]), np.float32)
-        # A few taps at a time, so that the transform's copies stay small.
-        for first in range(0, block.shape[1], _TAPS_AT_ONCE):
-            taps = slice(first, first + _TAPS_AT_ONCE)
-            image[:, taps] = doppler_plane(block[:, taps], len(image))
+            return power_sum(read(self.taps))[None] / self.length
+        image = np.empty((fft.next_fast_len(self.length), self.taps.size), np.float32)
+        width = max(_READ_CELLS // self.length, 1)
+        for left in range(0, self.taps.size, width):
+            block, part = read(self.taps[left : left + width]), image[:, left : left + width]
+            # A few taps at a time, so that the transform's copies stay small.
+            for first in range(0, block.shape[1], _TAPS_AT_ONCE):
+                taps = slice(first, first + _TAPS_AT_ONCE)
+                part[:, taps] = doppler_plane(block[:, taps], len(image))
         return image
 
     @property

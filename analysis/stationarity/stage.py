@@ -11,6 +11,7 @@ from analysis.stationarity.scattering import ScatteringEstimator
 from analysis.stationarity.spans import stationary_spans
 from analysis.stationarity.windows import window_statistics
 from sounder import schema
+from sounder.allocator import release_freed_blocks
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.snapshots import as_snapshots, has_interval
 
@@ -69,6 +70,7 @@ def stationarity_windows(
         frame = _frame_length(options.frame_snapshots, longest)
         frames, bounds = _compare_frames(h, stretches, frame, noise_floor, options)
         length = length or round(np.percentile(bounds, options.percentile, method="lower"))
+        release_freed_blocks()
     assert length is not None
     attrs = {
         "parameters": options.as_dict(),
