@@ -13,6 +13,7 @@ from analysis.fits.result import Estimate, fit_dataset
 from analysis.models.decay import decay_constant, free_space_decay
 from sounder.errors import InsufficientDataError
 from sounder.units import SPEED_OF_LIGHT, to_db
+from sounder.wording import counted
 
 _NS = 1e-9
 _FEWEST_PEAKS = 3
@@ -53,7 +54,7 @@ def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset
     if not used or (through == "peaks" and too_few):
         raise InsufficientDataError(
             f"a decay needs {_FEWEST_PEAKS} cluster peaks, or {FEWEST_TAPS} successive taps above "
-            f"the noise, and the profile has {max(len(delay) for delay, _ in peaks)} peak(s)"
+            f"the noise, and the profile has {counted(max(len(d) for d, _ in peaks), 'peak')}"
             + (" in that delay range. Widen it." if ranged else ". Pool runs or average longer.")
         )
     notes = []

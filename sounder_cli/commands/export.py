@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sounder.wording import quantity
+from sounder.wording import counted, quantity
 from sounder_cli import options
 from sounder_cli.console import Summary, run_job
 
@@ -51,9 +51,9 @@ def command(
 def _describe(summary: Summary) -> Iterator[str]:
     content = ", ".join(summary["groups"])
     if "rows" in summary:
-        content = f"the {content} table, {summary['rows']} row(s)"
+        content = f"the {content} table, {counted(summary['rows'], 'row')}"
     elif "taps" in summary:
-        content = f"a tapped delay line of {summary['taps']} tap(s)"
+        content = f"a tapped delay line of {counted(summary['taps'], 'tap')}"
     elif "shape" in summary:
         content = f"Sionna's tau and a {summary['shape']}"
     yield f"Wrote {summary['output']} ({quantity(summary['bytes'], 'B', 3)}): {content}."
