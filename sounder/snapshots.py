@@ -36,6 +36,10 @@ class Snapshots(ABC):
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
         """Snapshots `start` to `stop` as complex64 (time, delay). The caller does not modify it."""
 
+    def taps_per_read(self, snapshots: int) -> int:
+        """Taps to ask for at a time, of that many snapshots: all, unless fewer cost less."""
+        return self.shape[1]
+
     def measure(self, start: int, stop: int) -> tuple[np.ndarray, dict[str, float]]:
         """All taps of those snapshots, with counts made on the way that add up over blocks."""
         return self.read(start, stop), {}

@@ -38,7 +38,6 @@ _CORRELATED = 4
 """Tapered cells that count as one independent value."""
 
 _TAPS_AT_ONCE = 128
-_READ_CELLS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,7 @@ class PeakFinder:
         if not self.doppler:
             return power_sum(read(self.taps))[None] / self.length
         image = np.empty((fft.next_fast_len(self.length), self.taps.size), np.float32)
-        width = max(_READ_CELLS // self.length, 1)
+        width = self.record.source.taps_per_read(self.length)
         for left in range(0, self.taps.size, width):
             block, part = read(self.taps[left : left + width]), image[:, left : left + width]
             # A few taps at a time, so that the transform's copies stay small.

@@ -18,6 +18,7 @@ from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 CHUNK_TAPS = 512
 """Chunks are split in delay so that an analysis reads only the delays that hold signal."""
 
+_READ_CELLS = 1 << 20
 _STORED = np.dtype("<c8")
 _PIECE_BYTES = 1 << 17
 """Written at a time, so that the copy stays in the cache and needs no long run of free pages."""
@@ -59,6 +60,9 @@ class StoredSnapshots(Snapshots):
     def columns(self) -> int:
         """Chunks across the delay axis."""
         return -(-self.size[1] // self.chunk[1])
+
+    def taps_per_read(self, snapshots: int) -> int:
+        return max(_READ_CELLS // snapshots, self.chunk[1]) if self.plain else self.size[1]
 
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
         wanted = np.arange(self.size[1])[taps]

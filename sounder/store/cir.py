@@ -71,7 +71,6 @@ def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> N
     """Write all but the chunks of ``h``, which read as NaN until they are there."""
     shape = (h.sizes["time"], h.sizes["delay"])
     refuse_full_disk(run.path, 8 * shape[0] * shape[1], "keep fewer taps or snapshots")
-    run.remove("cir")
     run.update_attrs(setup=job["setup"], source=job["source"])
     axes = {name: h[name].values for name in ("time", "delay", "segment") if name in h.coords}
     data = schema.dataset(
