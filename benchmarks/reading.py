@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import scipy.io
 
-from sounder.formats.loading import load_capture
+from sounder.formats.opening import load_capture
 
 SAMPLES = 1 << 25
 PIECE = 150_000

@@ -5,7 +5,7 @@ from .errors import InsufficientDataError as InsufficientDataError
 from .errors import SounderError as SounderError
 from .errors import SounderWarning as SounderWarning
 from .execution import computing as computing
-from .formats.loading import open_capture as open_capture
+from .formats.opening import open_capture as open_capture
 from .importing.options import ImportOptions as ImportOptions
 from .importing.workflow import import_channel as import_channel
 from .importing.workflow import open_channel as open_channel

@@ -10,7 +10,7 @@ from sounder.clipping import clipping_limits, count_clipped
 from sounder.errors import SounderError, warn
 from sounder.execution import map_tasks
 from sounder.files import PathLike
-from sounder.formats.loading import Contents
+from sounder.formats.opening import Contents
 
 _TASK_SAMPLES = 1 << 23
 _PIECE_SAMPLES = 1 << 18

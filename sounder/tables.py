@@ -12,8 +12,8 @@ import numpy as np
 
 from sounder.errors import SounderError
 from sounder.files import PathLike, basename
-from sounder.formats import dialect
-from sounder.formats.names import choose_name
+from sounder.formats.access.names import choose_name
+from sounder.formats.delimited import dialect
 from sounder.text import read_text
 
 _MISSING = re.compile(

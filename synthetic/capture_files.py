@@ -10,8 +10,9 @@ import numpy as np
 
 from sounder.capture import Capture
 from sounder.errors import SounderError
-from sounder.formats import keysight_bin, sigmf
-from sounder.formats.sample_types import SampleType
+from sounder.formats.access.sample_types import SampleType
+from sounder.formats.instruments import keysight_bin
+from sounder.formats.recorders import sigmf
 from sounder.setup import Setup, sidecar_path
 from sounder.store.run import SOFTWARE
 

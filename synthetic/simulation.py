@@ -14,7 +14,7 @@ from sounder.capture import Capture
 from sounder.correlation.band import choose_band
 from sounder.errors import SounderError
 from sounder.files import PathLike
-from sounder.formats.sample_types import SampleType
+from sounder.formats.access.sample_types import SampleType
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.store.metadata import plain

@@ -15,9 +15,9 @@ from analysis.pipeline.job import Job
 from sounder.errors import SounderError, SounderWarning, warn
 from sounder.execution import map_tasks, on_cluster
 from sounder.files import PathLike, absolute, exists, refuse_existing
-from sounder.formats import sigmf
-from sounder.formats.loading import Contents
-from sounder.formats.names import matching_names
+from sounder.formats.access.names import matching_names
+from sounder.formats.opening import Contents
+from sounder.formats.recorders import sigmf
 from sounder.setup import Setup
 
 _COLUMNS = (

@@ -16,7 +16,7 @@ from sounder.correlation.receiver import complete_setup
 from sounder.correlation.spurs import CANCELLED_SPUR_DB, Spurs
 from sounder.errors import SounderError, warn
 from sounder.files import PathLike
-from sounder.formats.loading import load_capture
+from sounder.formats.opening import load_capture
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.sync.acquisition import Acquisition, acquire

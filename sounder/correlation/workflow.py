@@ -13,7 +13,7 @@ from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.stage import prepare
 from sounder.errors import warn
 from sounder.files import PathLike, identity
-from sounder.formats.loading import load_capture
+from sounder.formats.opening import load_capture
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import as_snapshots
 from sounder.store.cir import write_cir

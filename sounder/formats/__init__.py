@@ -1,1 +1,1 @@
-"""Capture files. A format is one module here and one line in `sounder.formats.loading`."""
+"""Capture files. A format is one module here and one line in `sounder.formats.opening`."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sounder.errors import warn
-from sounder.formats.arrays import Arrays, stated_number
-from sounder.formats.capture_file import CaptureFile
-from sounder.formats.time_units import SECONDS_IN
+from sounder.formats.access.capture_file import CaptureFile
+from sounder.formats.access.time_units import SECONDS_IN
+from sounder.formats.containers.stored_array import Arrays, stated_number
 from sounder.importing.layout import Layout, axis_role
 
 _HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}

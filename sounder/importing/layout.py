@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from sounder.errors import SounderError
-from sounder.formats.arrays import Arrays, StoredArray
-from sounder.formats.capture_file import CaptureFile
-from sounder.formats.names import choose_name
+from sounder.formats.access.capture_file import CaptureFile
+from sounder.formats.access.names import choose_name
+from sounder.formats.containers.stored_array import Arrays, StoredArray
 from sounder.importing.options import ImportOptions
 
 _AXIS_NAMES = {

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 
 from sounder.errors import SounderError
-from sounder.formats.arrays import StoredArray
-from sounder.formats.boxes import Box, read_box, row_major_boxes
-from sounder.formats.hdf5 import SlicedReader
+from sounder.formats.containers.boxes import Box, read_box, row_major_boxes
+from sounder.formats.containers.hdf5 import SlicedReader
+from sounder.formats.containers.stored_array import StoredArray
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 
 

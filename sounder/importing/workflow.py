@@ -7,9 +7,9 @@ import xarray as xr
 
 from sounder.errors import warn
 from sounder.files import PathLike, identity
-from sounder.formats.arrays import CARRIER_NAMES, Arrays, scalar, stated_number
-from sounder.formats.capture_file import CaptureFile
-from sounder.formats.containers import container_of
+from sounder.formats.access.capture_file import CaptureFile
+from sounder.formats.containers.kinds import container_of
+from sounder.formats.containers.stored_array import CARRIER_NAMES, Arrays, scalar, stated_number
 from sounder.importing.coordinates import Coordinates
 from sounder.importing.layout import Layout, find_layout
 from sounder.importing.measured import MeasuredSnapshots, StoredRows

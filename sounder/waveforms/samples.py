@@ -10,7 +10,7 @@ _MAX_SAMPLES = 1 << 26
 
 def read_period(waveform: Waveform, sample_rate: float) -> np.ndarray:
     """The samples of ``waveform.path``: a capture in any format, or headerless complex64."""
-    from sounder.formats.loading import load_capture
+    from sounder.formats.opening import load_capture
 
     assert waveform.path is not None
     file = load_capture(waveform.path, dtype=waveform.dtype, fallback_dtype="complex64")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sounder.errors import SounderError, SounderWarning
-from sounder.formats.loading import load_capture
+from sounder.formats.opening import load_capture
 
 
 def written(save, *arguments, **options):

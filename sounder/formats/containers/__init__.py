@@ -1,0 +1,1 @@
+"""Files of named arrays (HDF5, MATLAB, netCDF, NumPy), whatever the arrays stand for."""

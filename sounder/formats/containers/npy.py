@@ -1,0 +1,111 @@
+"""NumPy's ``.npy`` and ``.npz``."""
+
+import io
+import math
+import struct
+import tokenize
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from sounder.errors import SounderError
+from sounder.files import open_binary
+from sounder.formats.access.byte_sources import ByteSource, Unpacked
+from sounder.formats.access.capture_file import CaptureFile
+from sounder.formats.access.sample_readers import PlainReader
+from sounder.formats.access.sample_types import SampleType
+from sounder.formats.containers.stored_array import Arrays, StoredArray
+
+_PIECE_BYTES = 1 << 22
+_ZIP_HEADER = struct.Struct("<26xHH")
+
+
+def recognises(file: CaptureFile) -> bool:
+    return file.head.startswith(np.lib.format.MAGIC_PREFIX)
+
+
+def recognises_archive(file: CaptureFile) -> bool:
+    return file.head.startswith(b"PK\x03\x04") and b".npy" in file.head[:512]
+
+
+def find_array(file: CaptureFile) -> Arrays:
+    """The one array of a ``.npy`` file, under an empty name."""
+    array = _array(file, io.BytesIO(file.head), file.source, 0, file.size)
+    return {"": array} if array else {}
+
+
+def find_arrays(file: CaptureFile) -> Arrays:
+    """The numeric arrays of a ``.npz`` file. Pickled objects are never loaded."""
+    found: Arrays = {}
+    with _archive(file.path) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            with archive.open(member) as stream:
+                source: ByteSource = Unpacked(
+                    file.name, partial(_unzip, file.path, member.filename)
+                )
+                start = 0
+                if member.compress_type == zipfile.ZIP_STORED:
+                    lengths = _ZIP_HEADER.unpack(
+                        file.header(member.header_offset, _ZIP_HEADER.size)
+                    )
+                    start = member.header_offset + _ZIP_HEADER.size + sum(lengths)
+                    source = file.source
+                if array := _array(file, stream, source, start, member.file_size):
+                    found[member.filename.removesuffix(".npy")] = array
+    return found
+
+
+def _array(
+    file: CaptureFile, stream: IO[bytes], source: ByteSource, start: int, length: int
+) -> StoredArray | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if np.lib.format.read_magic(stream) == (1, 0):
+                shape, column_major, dtype = np.lib.format.read_array_header_1_0(stream)
+            else:
+                shape, column_major, dtype = np.lib.format.read_array_header_2_0(stream)
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
+        raise file.damaged("the header of an array cannot be read") from error
+    kind = SampleType.of(dtype)
+    if kind is None or min(shape, default=1) < 1:
+        return None
+    payload = length - stream.tell()
+    if payload > math.prod(shape) * kind.itemsize:
+        raise file.error(
+            f"more bytes follow the header than an array of shape {shape} needs, so it is damaged "
+            "or several arrays were saved into one file. Save each to its own."
+        )
+    reader = PlainReader(source, start + stream.tell(), kind)
+    return StoredArray(
+        shape=shape,
+        type=kind,
+        values=reader,
+        column_major=column_major,
+        present=payload // kind.itemsize,
+    )
+
+
+@contextmanager
+def _archive(path: str) -> Iterator[zipfile.ZipFile]:
+    try:
+        with open_binary(path) as raw, zipfile.ZipFile(raw) as archive:
+            yield archive
+    except SounderError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise SounderError(
+            f"{path}: this .npz file is damaged or truncated ({error}). Copy or save it again."
+        ) from error
+
+
+def _unzip(path: str, member: str) -> Iterator[bytes]:
+    with _archive(path) as archive, archive.open(member) as stream:
+        yield from iter(partial(stream.read, _PIECE_BYTES), b"")

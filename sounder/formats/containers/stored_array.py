@@ -1,0 +1,97 @@
+"""Numeric arrays in containers (HDF5, MATLAB, netCDF, NumPy), found but not yet read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sounder.capture import Reader
+from sounder.formats.access.capture_file import CaptureFile
+from sounder.formats.access.sample_types import SampleType
+
+MAX_TEXT = 256
+"""Longest string variable that is kept, as an attribute of the arrays beside it."""
+
+CARRIER_NAMES = ("carrier_frequency", "center_frequency", "fc", "rxfreq")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredArray:
+    """An array that has been found but not read."""
+
+    shape: tuple[int, ...]
+    """As the program that wrote it shows it."""
+    type: SampleType
+    values: Reader
+    """Reads its values in the order in which they are stored."""
+    column_major: bool = False
+    read_size: int = 0
+    """See `Capture.read_size`."""
+    present: int | None = None
+    """How many values a truncated file still holds; None for all."""
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    """Its own attributes, over those of the groups above it."""
+    dims: tuple[str, ...] = ()
+    """Names of its axes, where the container keeps them."""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        """The shape with the slowest axis first."""
+        return self.shape[::-1] if self.column_major else self.shape
+
+    def usable(self, file: CaptureFile) -> int:
+        return file.usable(self.size, self.size if self.present is None else self.present)
+
+    def load(self) -> np.ndarray:
+        values = self.values.read(0, self.size)
+        return values.reshape(self.shape, order="F" if self.column_major else "C")
+
+    def __str__(self) -> str:
+        return f"{self.type.dtype} ({', '.join(map(str, self.shape))})"
+
+
+Arrays = dict[str, StoredArray]
+"""By path; a slash separates groups, and a struct from its fields."""
+
+
+def simple_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that are one number or one string."""
+    found = {}
+    for key in attrs:
+        try:
+            value = np.asarray(attrs[key])
+        except (OSError, TypeError):
+            continue
+        item = value.item() if value.size == 1 else None
+        if isinstance(item, bytes | str | int | float):
+            found[str(key)] = item.decode("latin-1") if isinstance(item, bytes) else item
+    return found
+
+
+def scalar(arrays: Arrays, name: str) -> float | None:
+    """The value of a variable that holds one real number."""
+    array = arrays.get(name)
+    if array is None or array.size != 1 or array.type.is_complex or array.present == 0:
+        return None
+    return float(array.load().item())
+
+
+def stated_number(arrays: Arrays, path: str, names: tuple[str, ...]) -> float | None:
+    """A positive number under one of `names`, as an attribute of an array or a variable by it."""
+    folder = path[: path.rfind("/") + 1]
+    attrs = {key.lower(): value for key, value in arrays[path].attrs.items()}
+    variables = {name.lower(): name for name in arrays}
+    for name in names:
+        value = attrs.get(name)
+        for place in (folder.lower() + name, name):
+            if value is None and place in variables:
+                value = scalar(arrays, variables[place])
+        if isinstance(value, int | float) and 0 < value < 1e18:
+            return float(value)
+    return None

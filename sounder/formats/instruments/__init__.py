@@ -1,0 +1,1 @@
+"""The binary formats of oscilloscopes and analysers, and their layouts in containers."""

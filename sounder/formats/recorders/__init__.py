@@ -1,0 +1,1 @@
+"""The formats of software radios and sound recorders."""
