@@ -4,9 +4,9 @@ from .doppler.options import DopplerOptions as DopplerOptions
 from .doppler.stage import doppler_spectra as doppler_spectra
 from .exporting.workflow import export as export
 from .fits.result import summarize_fit as summarize_fit
-from .fits.workflow import fit as fit
 from .paths.options import PathOptions as PathOptions
 from .paths.stage import track_paths as track_paths
+from .pipeline.fitting import fit as fit
 from .pipeline.options import AnalysisOptions as AnalysisOptions
 from .pipeline.stages import analyze as analyze
 from .pipeline.workflow import process as process

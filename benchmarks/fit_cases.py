@@ -12,15 +12,15 @@ import analysis
 import synthetic
 from analysis.doppler.options import DopplerOptions
 from analysis.fits import options
-from analysis.fits.beam import fit_beam
-from analysis.fits.decay import fit_decay, fit_decay_table
-from analysis.fits.doppler import fit_doppler
-from analysis.fits.fading import fit_fading
-from analysis.fits.passes import read_pass
-from analysis.fits.path_loss import Route, fit_path_loss
-from analysis.fits.spectra import spectra_of_runs
-from analysis.fits.train import fit_train
-from analysis.fits.two_ray import fit_two_ray
+from analysis.fits.beam.fit import fit_beam
+from analysis.fits.decay.fit import fit_decay, fit_decay_table
+from analysis.fits.doppler.fit import fit_doppler
+from analysis.fits.fading.fit import fit_fading
+from analysis.fits.inputs.spectra import spectra_of_runs
+from analysis.fits.path_loss.fit import Route, fit_path_loss
+from analysis.fits.train.fit import fit_train
+from analysis.fits.train.passes import read_pass
+from analysis.fits.two_ray.fit import fit_two_ray
 from analysis.models.beam import Beam
 from analysis.models.bus_stop import BusStop
 from analysis.models.doppler import doppler_bin_power, max_doppler

@@ -12,13 +12,13 @@ import analysis
 import sounder
 import synthetic
 from analysis.fits import options
-from analysis.fits.decay import fit_decay
-from analysis.fits.doppler import fit_doppler
-from analysis.fits.fading import fit_fading
-from analysis.fits.passes import read_pass
+from analysis.fits.decay.fit import fit_decay
+from analysis.fits.doppler.fit import fit_doppler
+from analysis.fits.fading.fit import fit_fading
+from analysis.fits.inputs.spectra import spectra_of_runs
 from analysis.fits.result import estimate_of
-from analysis.fits.spectra import spectra_of_runs
-from analysis.fits.train import fit_train
+from analysis.fits.train.fit import fit_train
+from analysis.fits.train.passes import read_pass
 from analysis.models.bus_stop import BusStop
 from analysis.models.train import Train
 from analysis.models.twdp import twdp_samples

@@ -46,7 +46,7 @@ def run_fit(model: str, arguments: dict[str, Any]) -> None:
 
     def job() -> Summary:
         from analysis.fits.result import summarize_fit
-        from analysis.fits.workflow import fit
+        from analysis.pipeline.fitting import fit
         from sounder.errors import SounderError
 
         if store and no_store:

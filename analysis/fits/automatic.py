@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from analysis.fits.recordings import Recording
+from analysis.fits.inputs.recording import Recording
+from analysis.fits.registry import FITS
 from analysis.fits.result import summarize_fit
-from analysis.fits.sources import FITS
 from analysis.fits.storage import THIS_RUN, stored_fits, write_fits
 from sounder.errors import InsufficientDataError
 from sounder.store.run import Run

@@ -17,6 +17,9 @@ TAIL = 0.025
 NORMAL_QUANTILE = 1.959963984540054
 """Half-width of that interval, in standard deviations of a normal law."""
 
+RISE = NORMAL_QUANTILE**2 / 2
+"""The rise of the negative log-likelihood at the ends of that interval."""
+
 BOUNDS = ("value", "low", "high")
 """The coordinate ``bound``, along which a curve carries its interval."""
 

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy import special
 
-from analysis.fits.kolmogorov import band_half_width
 from analysis.fits.result import estimate_of, statistic_of
+from analysis.fits.statistics.kolmogorov import band_half_width
 from analysis.plots.fits_marks import caption, draw_intervals
 from analysis.plots.style import BLACK, BLUE, GREEN, GREY, SKY, VERMILION, finish, log_axis
 from sounder.units import to_db

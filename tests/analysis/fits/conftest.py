@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from analysis.fits.spectra import spectra_of_runs
+from analysis.fits.inputs.spectra import spectra_of_runs
 
 LENGTH, INTERVAL = 256, 36.4e-6
 

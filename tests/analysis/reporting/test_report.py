@@ -11,7 +11,7 @@ import pytest
 
 import analysis
 import synthetic
-from analysis.fits.workflow import fit
+from analysis.pipeline.fitting import fit
 from analysis.reporting.workflow import report
 from sounder.errors import SounderWarning
 from sounder.setup import Setup

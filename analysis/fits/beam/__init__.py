@@ -1,0 +1,1 @@
+"""The ``beam`` fit: beam width and direction of travel from a Doppler spectrum."""

@@ -1,0 +1,1 @@
+"""The ``decay`` fit: how power falls with delay."""

@@ -1,0 +1,1 @@
+"""The ``doppler`` fit: which law a fixed link's Doppler spectra follow."""

@@ -1,0 +1,1 @@
+"""The ``fading`` fit: the law of an envelope."""

@@ -1,0 +1,147 @@
+"""Small-scale fading: Rayleigh, Rice or TWDP (Zöchmann et al., section III), chosen by AICc."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from analysis.fits.fading.envelopes import Envelope, along_route, small_scale
+from analysis.fits.fading.laws import FEWEST_SAMPLES, LAWS, Envelopes
+from analysis.fits.options import FadingOptions
+from analysis.fits.result import TAIL, Estimate, fit_dataset
+from analysis.models.twdp import twdp_cdf
+from sounder.errors import InsufficientDataError, SounderError
+from sounder.execution import map_tasks
+from sounder.units import to_db
+
+_CURVE_POINTS = 200
+_DRAWN_SAMPLES = 2000
+_MOST_WINDOWS = 2000
+
+
+def fit_fading(
+    series: Sequence[tuple[np.ndarray, np.ndarray]], options: FadingOptions, x_unit: str = "1"
+) -> xr.Dataset:
+    """Fit the three laws to envelopes, each given as positions and linear amplitudes.
+
+    Each series is thinned to independent samples and loses its own trend; then all are pooled.
+    Unless a law is named, the intervals are those of TWDP, which holds the other two, so that they
+    allow for the choice between the laws.
+    """
+    pieces = []
+    for x, amplitude in series:
+        order, position = along_route(x)
+        pieces.append(small_scale(position, amplitude[order], options.trend_window))
+    envelopes = Envelopes(
+        np.concatenate([piece.amplitude for piece in pieces]),
+        min(piece.per_trend for piece in pieces),
+    )
+    law = options.law or envelopes.best()
+    within = options.law or "twdp"
+    k_factor = envelopes.k_factor(law, within)
+    estimates = {"K": k_factor, "delta": envelopes.delta(law, within)}
+    if law != "rayleigh":
+        estimates["K_db"] = k_factor.through(to_db, "dB")
+    if within == "twdp":
+        estimates["rice_K"] = envelopes.k_factor("rice", "rice")
+    tests = {name: envelopes.test(name) for name in LAWS}
+    criteria = envelopes.criteria()
+    fitted = np.array([envelopes.values(envelopes.optima[name].x) for name in LAWS])
+    count = len(envelopes.amplitude)
+    goodness = {
+        "samples": sum(len(x) for x, _ in series),
+        "independent_samples": count / envelopes.repeats,
+        "ks_statistic": tests[law].statistic,
+        "ks_p_value": tests[law].p_value,
+    }
+    # Deep fades matter most, so the curves are sampled evenly in log probability too.
+    ranks = np.r_[np.geomspace(1, count, _CURVE_POINTS // 2), np.linspace(1, count, _CURVE_POINTS)]
+    ranks = np.unique(ranks.astype(int))
+    grid = np.sort(envelopes.amplitude)[ranks - 1]
+    first = pieces[0]
+    drawn = slice(None, None, len(first.position) // _DRAWN_SAMPLES + 1)
+    curves = {
+        "law": np.array(LAWS),
+        "law_K": fitted[:, 0],
+        "law_delta": fitted[:, 1],
+        "delta_aicc": criteria - criteria.min(),
+        "law_ks_p_value": np.array([tests[name].p_value for name in LAWS]),
+        "envelope": grid,
+        "measured_cdf": ranks / count,
+        "fitted_cdf": np.array([twdp_cdf(grid, *values) for values in fitted]),
+        "position": first.position[drawn],
+        "level_db": to_db(first.amplitude**2 * first.trend)[drawn],
+        "trend_db": to_db(first.trend)[drawn],
+    }
+    notes = _notes(law, estimates, tests[law].p_value, pieces)
+    if options.window is not None:
+        curves |= _sliding_windows(pieces, options.window, options.law, notes)
+    conditions = {
+        "x_unit": x_unit,
+        "mean_power": np.mean(np.concatenate([piece.trend for piece in pieces])),
+        "sample_spacing": np.median(np.diff(first.position)) if len(first.position) > 1 else None,
+    }
+    return fit_dataset("fading", law, estimates, goodness, curves, notes, options, conditions)
+
+
+def _notes(
+    law: str, estimates: dict[str, Estimate], p_value: float, pieces: list[Envelope]
+) -> list[str]:
+    notes = []
+    if (step := max(piece.step for piece in pieces)) > 1:
+        notes.append(f"Neighbouring samples are correlated, so one in {step} was used.")
+    if (swing := max(np.ptp(to_db(piece.trend)) for piece in pieces if len(piece.trend))) > 0:
+        notes.append(f"A large-scale trend that spans {swing:.3g} dB was removed.")
+    if np.isnan(estimates["K"].high):
+        notes.append("The diffuse part is too weak to measure, so K has only a lower bound.")
+    if p_value < 2 * TAIL:
+        notes.append(f"The Kolmogorov-Smirnov test rejects the {law} law at the 5 % level.")
+    return notes
+
+
+def _sliding_windows(
+    pieces: list[Envelope], length: float, law: str | None, notes: list[str]
+) -> dict[str, Any]:
+    spans = [np.ptp(piece.position) if len(piece.position) else 0 for piece in pieces]
+    if not length <= max(spans) <= _MOST_WINDOWS * length / 2:
+        raise SounderError(
+            f"--window {length:g} does not suit a route {max(spans):g} long. Give it in the unit "
+            "of x (seconds, for a run), no longer than the route."
+        )
+    middles, runs, samples = [], [], []
+    for run, (piece, span) in enumerate(zip(pieces, spans, strict=True)):
+        for start in np.arange(int(2 * span / length + 0.05) - 1) * length / 2:
+            offset = piece.position - piece.position[0] - start
+            middles.append(piece.position[0] + start + length / 2)
+            runs.append(run)
+            samples.append(
+                (piece.amplitude[(offset >= 0) & (offset < length)], piece.per_trend, law)
+            )
+    counts = np.array([len(amplitude) for amplitude, _, _ in samples])
+    if counts.max() < FEWEST_SAMPLES:
+        raise InsufficientDataError(
+            f"a window of {length:g} holds at most {counts.max()} independent samples, and a "
+            f"fading law needs {FEWEST_SAMPLES}. Lengthen --window."
+        )
+    laws, k_factors, deltas = zip(*map_tasks(_fit_window, samples, "Fading windows"), strict=True)
+    if empty := laws.count(""):
+        notes.append(f"{empty} window(s) hold too little to fit, and are left empty.")
+    return {
+        "window_position": np.array(middles),
+        "window_run": np.array(runs),
+        "window_samples": counts,
+        "window_law": np.array(laws),
+        "window_K": list(k_factors),
+        "window_delta": list(deltas),
+    }
+
+
+def _fit_window(task: tuple[np.ndarray, float, str | None]) -> tuple[str, Estimate, Estimate]:
+    amplitude, per_trend, named = task
+    try:
+        envelopes = Envelopes(amplitude, per_trend)
+        law, within = named or envelopes.best(), named or "twdp"
+        return law, envelopes.k_factor(law, within), envelopes.delta(law, within)
+    except InsufficientDataError:
+        return "", Estimate(), Estimate()

@@ -1,0 +1,1 @@
+"""What the fits read: runs, xarray objects and tables."""

@@ -1,0 +1,1 @@
+"""The ``path-loss`` fit: how power falls with distance."""

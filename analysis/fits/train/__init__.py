@@ -1,0 +1,1 @@
+"""The ``train`` fit: the statistics of the reflections along a railway."""

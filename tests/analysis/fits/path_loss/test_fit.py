@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from analysis.fits.inputs.levels import band_power
+from analysis.fits.options import PathLossOptions
+from analysis.fits.path_loss.fit import Route, fit_path_loss
+from analysis.fits.result import estimate_of, statistic_of
+from analysis.models.path_loss import free_space_loss_db
+from sounder.errors import SounderError, SounderWarning
+from sounder.snapshots import impulse_response
+from sounder.tapers import delay_response
+
+DISTANCE = np.geomspace(2, 200, 30)
+
+
+def fit(distance, level, **options):
+    return fit_path_loss([Route.of_rows(distance, level)], PathLossOptions(**options))
+
+
+def test_free_space_at_one_metre():
+    assert free_space_loss_db(1, 28e9) == pytest.approx(61.39, abs=0.005)
+
+
+def test_close_in_is_tied_to_free_space_and_floating_is_not():
+    x = 10 * np.log10(DISTANCE)
+    loss = 71.39 + 2 * x + np.tile([1, -1, -1, 1, 0], 6)
+    close_in = fit(DISTANCE, loss, carrier_frequency=28e9)
+    assert estimate_of(close_in, "exponent").value == pytest.approx(
+        x @ (loss - 61.391) / (x @ x), 1e-4
+    )
+    floating = fit(
+        DISTANCE, 30 - loss, floating_intercept=True, received_power=True, lossless_level_db=30
+    )
+    assert estimate_of(floating, "exponent").value == pytest.approx(2)
+    assert estimate_of(floating, "intercept_db").value == pytest.approx(71.39)
+
+
+def test_twenty_wavelengths_part_shadowing_from_fading():
+    distance, rng = np.arange(10, 40, 0.002), np.random.default_rng(0)
+    fading = (
+        np.abs(np.sqrt(5) + rng.normal(size=(len(distance), 2)) @ [1, 1j] / np.sqrt(2)) ** 2 / 6
+    )
+    loss = 61.39 + 25 * np.log10(distance) - 10 * np.log10(fading)
+    result = fit(distance, loss, carrier_frequency=28e9)
+    assert statistic_of(result, "points") == pytest.approx(30 / 0.10707, abs=2)
+    assert estimate_of(result, "exponent").value == pytest.approx(2.5, abs=0.005)
+    assert estimate_of(result, "sigma_db").value < 0.4
+    assert estimate_of(result, "K").value == pytest.approx(5, rel=0.08)
+    assert (
+        estimate_of(fit(distance, loss, carrier_frequency=28e9, wavelengths=0), "sigma_db").value
+        > 2
+    )
+
+
+def test_likely_mistakes_are_named():
+    level = -20 * np.log10(DISTANCE) + np.cos(DISTANCE)
+    with pytest.raises(SounderError, match="--carrier-frequency"):
+        fit(DISTANCE, level)
+    with pytest.raises(SounderError, match="0 or negative"):
+        fit(DISTANCE - 2, level, floating_intercept=True)
+    with pytest.warns(SounderWarning, match="pass --received-power"):
+        fit(DISTANCE, level, floating_intercept=True)
+    with pytest.warns(SounderWarning, match="--lossless-level-db"):
+        fit(DISTANCE, level - 62, received_power=True, carrier_frequency=28e9)
+
+
+@pytest.mark.parametrize("bandwidth", [0, 2e8, 5e8])
+def test_band_power_of_two_rays_undoes_the_taper(bandwidth):
+    taps = np.arange(128)
+    h = 2 * delay_response("hann", taps - 40.3) + delay_response("hann", taps - 41.8)
+    response = impulse_response(h[None], np.zeros(1), taps * 1e-9, {"taper": "hann"})
+    expected = 5 + 4 * np.sinc(1.5e-9 * bandwidth)
+    assert band_power(response, bandwidth)[0] == pytest.approx(expected, rel=0.005)
