@@ -21,6 +21,7 @@ from analysis.fits.path_loss.fit import Route, fit_path_loss
 from analysis.fits.train.fit import fit_train
 from analysis.fits.train.passes import read_pass
 from analysis.fits.two_ray.fit import fit_two_ray
+from analysis.measures.moments import mean_and_spread
 from analysis.models.beam import Beam
 from analysis.models.bus_stop import BusStop
 from analysis.models.doppler import doppler_bin_power, max_doppler
@@ -28,7 +29,6 @@ from analysis.models.path_loss import PathLoss
 from analysis.models.train import Train, along_track, path_delay, path_doppler
 from analysis.models.twdp import Fading, twdp_samples
 from analysis.models.two_ray import TwoRay
-from analysis.moments import mean_and_spread
 from sounder.units import KMH, from_db, to_db
 from synthetic.scenes.train import draw_tracks
 

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from analysis.blocks import Span, map_spans
-from analysis.delay.circle import is_circular, unwrap_order
 from analysis.delay.clusters import find_clusters
-from analysis.delay.coherence import coherence_bandwidths
 from analysis.delay.options import DelayOptions
-from analysis.moments import mean_and_spread
+from analysis.measures.circle import is_circular, unwrap_order
+from analysis.measures.coherence import coherence_bandwidths
+from analysis.measures.moments import mean_and_spread
 from sounder import schema
 from sounder.errors import InsufficientDataError
 from sounder.noise import MIN_TAPS, noise_floor

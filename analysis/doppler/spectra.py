@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from analysis.delay.coherence import first_crossing
-from analysis.moments import mean_and_spread
+from analysis.measures.coherence import first_crossing
+from analysis.measures.moments import mean_and_spread
 from sounder.tapers import band_taper
 
 _TAPERS = {"blackmanharris": "blackman-harris", "boxcar": "none"}

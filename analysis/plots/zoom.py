@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from analysis.delay.circle import is_circular, unwrap_order
+from analysis.measures.circle import is_circular, unwrap_order
 
 _MARGIN = 0.08
 _LEAST_MARGIN = 12

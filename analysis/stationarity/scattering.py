@@ -11,7 +11,7 @@ import scipy.fft
 import xarray as xr
 
 from analysis.blocks import Span
-from analysis.delay.circle import is_circular
+from analysis.measures.circle import is_circular
 from analysis.stationarity.options import StationarityOptions
 from analysis.stationarity.thresholds import tap_threshold
 from sounder.snapshots import power_sum

@@ -8,8 +8,8 @@ import scipy.fft
 import xarray as xr
 
 from analysis.blocks import Span, snapshot_interval, windows
-from analysis.delay.circle import is_circular, unwrap_order
-from analysis.moments import mean_and_spread
+from analysis.measures.circle import is_circular, unwrap_order
+from analysis.measures.moments import mean_and_spread
 from analysis.stationarity.thresholds import local_floor, tap_threshold, threshold
 from sounder.execution import map_tasks
 from sounder.snapshots import Snapshots, as_snapshots, power_sum

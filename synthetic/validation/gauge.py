@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
-from analysis.delay.circle import unwrap_order
-from analysis.moments import mean_and_spread
+from analysis.measures.circle import unwrap_order
+from analysis.measures.moments import mean_and_spread
 from analysis.stationarity.windows import window_statistics
 from sounder.noise import DEFAULT_MARGIN_DB, Floor
 from sounder.tapers import delay_response

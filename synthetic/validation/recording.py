@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from analysis.blocks import Span, snapshot_interval, unbroken_spans, windows
-from analysis.delay.circle import is_circular
 from analysis.doppler.options import MIN_SECTION
+from analysis.measures.circle import is_circular
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.execution import map_tasks
 from sounder.noise import Floor, noise_floor

@@ -8,8 +8,8 @@ import numpy as np
 
 from analysis.fits.doppler.pooling import Pools
 from analysis.fits.result import NORMAL_QUANTILE
+from analysis.measures.moments import mean_and_spread
 from analysis.models.doppler import doppler_bin_power
-from analysis.moments import mean_and_spread
 
 _POINTS = 12
 _ROUNDS = 5

@@ -7,7 +7,7 @@ from scipy import special
 
 from analysis.fits.inputs.spectra import Spectra, above_noise, noise_level
 from analysis.fits.statistics.whittle import LEAKAGE_FLOOR, Bands, Levels, fit_levels
-from analysis.moments import mean_and_spread
+from analysis.measures.moments import mean_and_spread
 from sounder.errors import InsufficientDataError
 
 _SINGLE_BINS = 32
