@@ -107,6 +107,8 @@ class Receiver(Settings):
     """True when the mixer mirrors the spectrum, as a local oscillator above the carrier does."""
     locked: bool = True
     """False when the two ends do not share a clock: their offsets are estimated and removed."""
+    propagation_speed: PositiveFloat | None = None
+    """In m/s, such as 343 for sound in air. The speed of light if left out."""
 
 
 class Geometry(Settings):

@@ -103,6 +103,7 @@ def impulse_response(
     *,
     units: str = "1",
     segment: np.ndarray | None = None,
+    offsets: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> xr.DataArray:
     """Label snapshots as ``h`` (time, delay); the `attrs` are those of ``schema/cir.toml``."""
     array: Any
@@ -111,6 +112,7 @@ def impulse_response(
     else:
         array = data.astype(np.complex64, copy=False)
     values = {"h": array, "time": time, "delay": delay, "segment": segment}
+    values |= zip(("delay_offset", "phase_offset"), offsets or (), strict=False)
     h = schema.dataset("cir", values, signal_units=units)["h"]
     return h.assign_attrs({key: value for key, value in attrs.items() if value is not None})
 

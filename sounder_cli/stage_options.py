@@ -31,6 +31,9 @@ CancelImage = Annotated[
 AlignSegments = Annotated[
     bool, typer.Option("--align-segments", help="Shift each segment's delays onto the first's.")
 ]
+Align = Annotated[
+    bool, typer.Option("--align", help="Remove each snapshot's own delay and phase offset.")
+]
 Calibration = Annotated[str | None, _flag("CAPTURE", "A back-to-back capture to divide out.")]
 CalibrationGain = Annotated[
     float | None, _flag("DB", "Gain of what joined the two ends in it, such as -40.")

@@ -27,6 +27,8 @@ class CorrelationOptions(Settings):
     """Remove the folded spectrum of a real IF. Needs `max_delay`."""
     align_segments: bool = False
     """Shift each segment's delay profile onto the first's."""
+    align: bool = False
+    """Remove each snapshot's own delay and phase offset."""
     calibration: str | None = None
     """A back-to-back capture made with the same setup, to divide out."""
     calibration_gain_db: float = 0.0

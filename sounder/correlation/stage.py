@@ -83,23 +83,29 @@ def prepare(
     notes += [note for note in checks if note]
     for note in notes:
         warn(note)
-    correlator = replace(single, schedule=schedule, taps=taps, canceller=canceller)
+    # Until it is aligned, a path may lie anywhere in the period.
+    computed = band.taps if options.align and not canceller else taps
+    correlator = replace(single, schedule=schedule, taps=computed, canceller=canceller)
     time = schedule.times()
     attrs: dict[str, Any] = {
         "bandwidth": len(band.harmonics) / reference.period,
         "taper": options.taper,
         "delay_period": reference.period,
         "carrier_frequency": found.setup.receiver.carrier_frequency,
+        "propagation_speed": found.setup.receiver.propagation_speed,
         "spur_level_db": CANCELLED_SPUR_DB if canceller else spurs.level_db(),
         "time_known": all(segment.time is not None for segment in capture.spans),
         "warnings": notes,
         **found.attrs,
     }
-    delay = np.arange(taps) * reference.tap_spacing
+    delay = np.arange(computed) * reference.tap_spacing
     segment = _segment_numbers(correlator, time, found)
-    return impulse_response(
-        correlator, time, delay, attrs, units=units, segment=segment
-    ), found.setup
+    h = impulse_response(correlator, time, delay, attrs, units=units, segment=segment)
+    if options.align:
+        from sounder.alignment import align
+
+        h = align(h, taps)
+    return h, found.setup
 
 
 def _check(options: CorrelationOptions) -> None:

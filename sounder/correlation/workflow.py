@@ -97,7 +97,8 @@ def correlate_into(
 ) -> None:
     """Write, or finish, the ``cir`` group of a run whose lock is held."""
     h, setup = prepare(capture, setup, options)
-    correlator = as_snapshots(h)
+    snapshots = as_snapshots(h)
+    correlator = getattr(snapshots, "unaligned", snapshots)
     assert isinstance(correlator, Correlator)
     schedule = correlator.schedule
     used = min(round(schedule.count * schedule.average * schedule.period), capture.size)

@@ -32,16 +32,17 @@ def write_cir(
     source: Mapping[str, Any],
     parameters: Mapping[str, Any],
     review: Review | None = None,
+    variables: Mapping[str, np.ndarray] | None = None,
 ) -> None:
     """Store `h` as the ``cir`` group of a run from `new_run`; blocks already there are kept.
 
     `source` identifies the input. With `setup` and `parameters` it is recorded, and must match
-    what an interrupted run recorded.
+    what an interrupted run recorded. `variables` are stored beside `h` and its coordinates.
     """
     snapshots = as_snapshots(h)
     job = plain({"setup": setup.as_dict(), "source": source, "parameters": parameters})
     if (run.group_attrs("cir") or {}).get("parameters") is None:
-        _begin(run, h, snapshots.block_size, job)
+        _begin(run, h, snapshots.block_size, job, variables or {})
     else:
         _refuse_changes(run, job)
         if run.has("cir"):
@@ -67,16 +68,23 @@ def write_cir(
     fs.rm(f"{root}/receipts", recursive=True)
 
 
-def _begin(run: Run, h: xr.DataArray, block_size: int, job: dict[str, Any]) -> None:
+def _begin(
+    run: Run,
+    h: xr.DataArray,
+    block_size: int,
+    job: dict[str, Any],
+    variables: Mapping[str, np.ndarray],
+) -> None:
     """Write all but the chunks of ``h``, which read as NaN until they are there."""
     shape = (h.sizes["time"], h.sizes["delay"])
     refuse_full_disk(run.path, 8 * shape[0] * shape[1], "keep fewer taps or snapshots")
     run.update_attrs(setup=job["setup"], source=job["source"])
-    axes = {name: h[name].values for name in ("time", "delay", "segment") if name in h.coords}
+    axes = {name: h[name].values for name in schema.layout("cir")["variables"] if name in h.coords}
     data = schema.dataset(
         "cir",
         {
             **axes,
+            **variables,
             "h": np.broadcast_to(np.complex64(0), shape),
             "mean_power": np.full(shape[1], np.nan),
         },
@@ -108,7 +116,9 @@ def _refuse_changes(run: Run, job: dict[str, Any]) -> None:
     for part, words in (("source", "input"), ("setup", "setup"), ("parameters", "options")):
         old, new = stored.get(part, {}), job[part]
         # A capture that was only moved is still the same capture.
-        changed = sorted(key for key in {*old, *new} - {"path"} if old.get(key) != new.get(key))
+        changed = sorted(
+            key for key in {*old, *new} - {"path"} if old.get(key, False) != new.get(key, False)
+        )
         if changed:
             raise SounderError(
                 f"{run.path} cannot be resumed: the {words} changed since it was started "

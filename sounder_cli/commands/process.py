@@ -36,6 +36,7 @@ def command(
     taper: stage.Taper = None,
     cancel_image: stage.CancelImage = False,
     align_segments: stage.AlignSegments = False,
+    align: stage.Align = False,
     calibration: stage.Calibration = None,
     calibration_gain_db: stage.CalibrationGain = None,
     calibration_delay: stage.CalibrationDelay = None,
