@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
-import xarray as xr
 
 from sounder.errors import SounderError
 from sounder.lazy import lazy_array, load, source_of
 from sounder.setup import Setup
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _CHUNK_SAMPLES = 1 << 22
 
@@ -57,8 +59,13 @@ class Capture:
     """Stored values at or beyond which a sample, or its I or Q part, counts as clipped."""
     channel: str = "0"
     channels: tuple[str, ...] = ("0",)
+    caveat: str | None = None
+    """What the user should know of how the channel was chosen, before it is correlated."""
     segments: tuple[Segment, ...] = ()
     """Empty for one continuous record."""
+    elapsed: tuple[int, ...] = ()
+    """For each segment, the samples that were recorded or lost before it, back to the last break
+    of unknown length. The sequence runs on through them. Empty if no loss was counted."""
     start_time: float | None = None
     """Seconds from the trigger to the first sample."""
     carrier_frequency: float | None = None
@@ -108,8 +115,10 @@ class Capture:
         low, high = sorted((picked[0], picked[-1]))
         return self.values(low, high - low + 1)[:: picked.step]
 
-    def to_xarray(self) -> xr.DataArray:
+    def to_xarray(self) -> "xr.DataArray":
         """The samples as a lazy array along ``sample``."""
+        import xarray as xr
+
         attrs = {
             "sample_rate": self.sample_rate,
             "units": self.units,
@@ -119,6 +128,7 @@ class Capture:
             "start_time": self.start_time,
             "carrier_frequency": self.carrier_frequency,
             "segments": [list(segment) for segment in self.segments] or None,
+            "elapsed_samples": list(self.elapsed) or None,
         }
         known = {key: value for key, value in attrs.items() if value is not None}
         return xr.DataArray(
@@ -136,7 +146,7 @@ class ArrayReader:
         return load(self.samples[offset : offset + count])
 
 
-def as_capture(samples: xr.DataArray) -> Capture:
+def as_capture(samples: "xr.DataArray") -> Capture:
     """The capture behind a one-dimensional array of samples."""
     source = source_of(samples.data)
     if isinstance(source, Capture) and source.sample_rate == samples.attrs.get("sample_rate"):
@@ -162,5 +172,6 @@ def as_capture(samples: xr.DataArray) -> Capture:
         units=samples.attrs.get("units", "1"),
         carrier_frequency=samples.attrs.get("carrier_frequency"),
         segments=segments,
+        elapsed=tuple(samples.attrs.get("elapsed_samples", ())) if segments else (),
         read_size=max(samples.chunks[0]) if samples.chunks else 0,
     )

@@ -22,6 +22,7 @@ def capture_info(
     *,
     dtype: str | None = None,
     allow_truncated: bool = False,
+    iq: bool | None = None,
 ) -> dict[str, Any]:
     """Describe a capture file and measure its levels, in one pass over the samples.
 
@@ -35,12 +36,14 @@ def capture_info(
         ``max``, ``mean`` and ``rms`` of its finite samples in ``units``; and the counts ``clipped``
         and ``not_finite``. Of complex samples, the extremes are magnitudes and the mean is
         [real, imaginary]. A channel that is not a stream of samples has the reason as ``refused``.
+        One that is made of two real channels has their names as ``iq``.
     """
-    contents = Contents.of(path, dtype, allow_truncated)
-    names = list(contents.channels)
+    contents = Contents.of(path, dtype, allow_truncated, iq=iq)
+    indices = {name: index for index, name in enumerate(contents.stored)}
     described, opened, refusals = [], [], []
-    for name in names if channel is None else [contents.choose(channel)]:
-        label = {"index": names.index(name), "name": name}
+    for name in contents.channels if channel is None else [contents.choose(channel)]:
+        parts = contents.parts(name)
+        label = {"index": indices[parts[0]], "name": name, "iq": list(parts) if parts[1:] else None}
         try:
             capture = contents.open(name)
         except SounderError as error:

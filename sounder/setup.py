@@ -103,6 +103,8 @@ class Receiver(Settings):
     """Sample type of a headerless file: int8, int16, float32, complex64 and so on."""
     channel: str | int | None = None
     """Name or 0-based index of the channel, in a file with several."""
+    iq: bool | None = None
+    """Whether two real channels are I and Q. May be left out when the capture states it."""
     inverted_spectrum: bool = False
     """True when the mixer mirrors the spectrum, as a local oscillator above the carrier does."""
     locked: bool = True

@@ -22,7 +22,11 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _BRACKETED = r"\s*(\(.*\)|\[.*\])"
-_UNIT = re.compile(rf"|{_BRACKETED}|[-%\u00b0]|[kMGcmu\u00b5np]?(m|s|Hz|V|W|m/s)|dB\w*|deg\w*|rad")
+_UNIT = re.compile(
+    rf"|{_BRACKETED}|[-\u2013\u2014%\u00b0]|[TGMkcmu\u00b5\u03bcnp]?(m|s|Hz|V|W|m/s)|km/h|dB[\w/]*"
+    r"|(?i:deg\w*|rad(ians?)?|met(er|re)s?|sec(ond)?s?|ft|feet|lin(ear)?|n/a|none|text)"
+)
+_UNITS_LABEL = re.compile(r"[#(\[]*units?[:)\]]*", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|median):?", re.IGNORECASE)
 _SAMPLE_ROWS = 1000
 
@@ -34,7 +38,7 @@ class _Row(NamedTuple):
 
 def column_names(path: PathLike) -> list[str]:
     """The names in a table's header; ``"0"``, ``"1"`` and so on if it has none."""
-    return _Table.read(path).names
+    return Table.read(path).names
 
 
 def read_columns(path: PathLike, names: Sequence[str | int]) -> tuple[list[np.ndarray], int]:
@@ -58,39 +62,49 @@ def read_columns(path: PathLike, names: Sequence[str | int]) -> tuple[list[np.nd
     dropped : int
         Rows left out because one of these columns has no value there.
     """
-    table = _Table.read(path)
+    table = Table.read(path)
     values = np.array([table.column(table.index(name)) for name in names])
     complete = np.isfinite(values).all(axis=0)
     return list(values[:, complete]), int((~complete).sum())
 
 
 @dataclass(frozen=True)
-class _Table:
+class Table:
+    """The cells of a text table, under the names of its columns."""
+
     name: str
     delimiter: str
     names: list[str]
+    units: list[str]
+    """Each column's cell in the row of units; empty where there is none."""
     rows: list[_Row]
 
     @classmethod
-    def read(cls, path: PathLike) -> "_Table":
-        name, text = basename(path), read_text(path)
+    def read(cls, path: PathLike) -> "Table":
+        return cls.parse(basename(path), read_text(path))
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Table":
+        """The table in `text`; messages call it `name`."""
         if not dialect.is_text(text + "\n"):
             raise SounderError(f"{name}: this is not a text table. Save it as CSV.")
         delimiter = dialect.find_delimiter(text.split("\n"))
         rows = _split(name, text, delimiter)
         if delimiter == "," and _is_one_column(rows):
             delimiter, rows = ";", _split(name, text, ";")
-        header, body = _divide(rows)
+        header, units, body = _divide(rows)
         if not body:
             raise SounderError(f"{name}: the table has no rows of numbers. Check the file.")
         if header is None:
             width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
-            return cls(name, delimiter, [str(index) for index in range(width)], body)
+            return cls(name, delimiter, [str(index) for index in range(width)], [""] * width, body)
         names = header.cells
         if delimiter == dialect.SPACES and len(names) > len(body[0].cells):
             line = text.split("\n")[header.line - 1].strip("#% ")
             names = re.split(r"\s{2,}", line) if len(body[0].cells) > 1 else [line]
-        return cls(name, delimiter, [cell or str(at) for at, cell in enumerate(names)], body)
+        names = [cell or str(at) for at, cell in enumerate(names)]
+        units = [cell.strip("()[]") for cell in units] + [""] * len(names)
+        return cls(name, delimiter, names, units[: len(names)], body)
 
     def index(self, wanted: str | int) -> int:
         bare = [re.sub(rf"(?<=\S){_BRACKETED}$", "", name) for name in self.names]
@@ -183,8 +197,8 @@ def _is_comment(row: _Row) -> bool:
     return first.startswith(("#", "%", "//")) and not _MISSING.fullmatch(first)
 
 
-def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
-    """The header, if there is one, and the rows of data."""
+def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
+    """The header, if there is one, the cells of a row of units, and the rows of data."""
     data = [row for row in rows if not _is_comment(row)]
     sample = data[:: len(data) // _SAMPLE_ROWS + 1]
     counts = Counter(
@@ -213,8 +227,11 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     above = [(at, row) for at, row in enumerate(map(_uncommented, rows[:first])) if row.cells]
     headers = [(at, row) for at, row in above if names_columns(row)]
     start, header = headers[-1] if headers else (first - 1, None)
-    if len(headers) > 1 and header and all(_UNIT.fullmatch(cell) for cell in header.cells):
-        header = headers[-2][1]
+    units: list[str] = []
+    if len(headers) > 1 and header and _is_units(header):
+        header, units = headers[-2][1], header.cells
+    elif header and start + 1 < first and _is_units(rows[start + 1]):
+        start, units = start + 1, rows[start + 1].cells
     body = [
         row
         for row in rows[start + 1 :]
@@ -227,7 +244,13 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     # A note under the table has one cell, and no number.
     while body and len(numeric) > 1 and len(body[-1].cells) == 1 and not share(body[-1], _is_value):
         body.pop()
-    return header, body if numeric else []
+    return header, units, body if numeric else []
+
+
+def _is_units(row: _Row) -> bool:
+    """The first cell may label the row; a row of dashes alone is one of missing values."""
+    cells = row.cells[bool(_UNITS_LABEL.fullmatch(row.cells[0])) :]
+    return all(map(_UNIT.fullmatch, cells)) and not all(map(_is_value, cells))
 
 
 def _is_value(cell: str) -> bool:

@@ -28,6 +28,12 @@ Dtype = Annotated[
     str | None,
     typer.Option(metavar="TYPE", help="Sample type of a headerless file, such as int16."),
 ]
+Iq = Annotated[
+    bool | None,
+    typer.Option(
+        "--iq/--no-iq", help="Two real channels are I and Q. A file that says so needs no flag."
+    ),
+]
 AllowTruncated = Annotated[
     bool, typer.Option("--allow-truncated", help="Use what is there of a file that ends early.")
 ]

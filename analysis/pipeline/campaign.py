@@ -58,7 +58,8 @@ def _channels(path: str, template: Job) -> Sequence[str | int | None]:
     wanted = receiver.channel if template.channel is None else template.channel
     try:
         dtype = template.dtype or receiver.dtype
-        names = list(Contents.of(path, dtype, template.allow_truncated).channels)
+        iq = receiver.iq if template.iq is None else template.iq
+        names = list(Contents.of(path, dtype, template.allow_truncated, iq=iq).channels)
     except SounderError:
         return [wanted]
     return names if wanted is None else matching_names(names, wanted) or [wanted]

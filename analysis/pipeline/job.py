@@ -31,6 +31,7 @@ class Job:
     channel: str | int | None
     dtype: str | None
     allow_truncated: bool
+    iq: bool | None = None
     report: bool
     overwrite: bool
     resume: bool
@@ -40,7 +41,7 @@ class Job:
         page = f"{os.fspath(self.output).rstrip('/').removesuffix('.zarr')}.html"
         replace_page = self.overwrite or (self.resume and is_run(self.output))
         capture, setup = open_input(
-            self.capture, self.setup, self.channel, self.dtype, self.allow_truncated
+            self.capture, self.setup, self.channel, self.dtype, self.allow_truncated, self.iq
         )
         with new_run(self.output, overwrite=self.overwrite, resume=self.resume) as run:
             if self.report:

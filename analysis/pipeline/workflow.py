@@ -26,6 +26,7 @@ def process(
     all_channels: bool = False,
     dtype: str | None = None,
     allow_truncated: bool = False,
+    iq: bool | None = None,
     report: bool = True,
     overwrite: bool = False,
     resume: bool = False,
@@ -45,7 +46,7 @@ def process(
         Make a campaign of every channel in the files, or of those whose names fit `channel`.
     report
         Whether to write the report.
-    setup, preset, channel, dtype, allow_truncated, overwrite, resume
+    setup, preset, channel, dtype, allow_truncated, iq, overwrite, resume
         As for `sounder.correlate`.
 
     Returns
@@ -69,6 +70,7 @@ def process(
         channel=channel,
         dtype=dtype,
         allow_truncated=allow_truncated,
+        iq=iq,
         report=report,
         overwrite=overwrite,
         resume=resume,

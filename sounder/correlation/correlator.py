@@ -134,6 +134,10 @@ class Correlator(Snapshots):
                     sums[row // average] += spectrum
                 clipped += count
             engine.to_taps(sums, taps)
+        if schedule.elapsed:
+            # The carrier turned on while samples were lost.
+            cycles = schedule.carrier * schedule.elapsed[schedule.stretches.segment[stretch[0]]]
+            out *= np.exp(-2j * np.pi * (cycles % 1))
         return clipped
 
     @property

@@ -76,7 +76,7 @@ def build_correlator(
     inverted = setup.receiver.inverted_spectrum
     cycles_per_sample = (-carrier if inverted else carrier) / rate
     period = reference.taps * reference.samples_per_chip
-    schedule = Schedule(capture.spans, rate, period, cycles_per_sample)
+    schedule = Schedule(capture.spans, rate, period, cycles_per_sample, elapsed=capture.elapsed)
     if not schedule.count:
         longest = max(segment.size for segment in capture.spans)
         raise SounderError(

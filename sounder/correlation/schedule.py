@@ -46,6 +46,8 @@ class Schedule:
     bursts: Bursts | None = None
     origins: tuple[float, ...] | None = None
     """For each segment, the samples by which its delay 0 is put later."""
+    elapsed: tuple[int, ...] = ()
+    """See `Capture.elapsed`."""
 
     @cached_property
     def stretches(self) -> Stretches:
@@ -66,16 +68,35 @@ class Schedule:
 
     def _runs(self, index: int) -> list[tuple[float, float, int]]:
         size = self.segments[index].size + _SLACK
+        elapsed = self.elapsed[index] if self.elapsed else 0
         if self.bursts is None:
-            return [(0.0, 0.0, int(size // self.period))]
+            first = -elapsed % self.period
+            return [(first, first, int((size - first) // self.period))]
         interval = self.bursts.interval * self.period
-        runs: list[tuple[float, float, int]] = []
+        bursts = self._bursts(index)
+        # After a counted loss, the bursts are numbered on from where the count began.
+        begun = next(at for at in range(index, -1, -1) if not elapsed or not self.elapsed[at])
+        earliest = (self._bursts(begun) or [(self.bursts.offsets[begun], 0, 0)])[0][0]
+        return [
+            (
+                start + skipped * self.period,
+                round((start + elapsed - earliest) / interval) * interval - elapsed,
+                periods,
+            )
+            for start, skipped, periods in bursts
+        ]
+
+    def _bursts(self, index: int) -> list[tuple[float, int, int]]:
+        """Each burst's start, its periods before the segment, and its whole periods within."""
+        assert self.bursts is not None
+        size, interval = self.segments[index].size + _SLACK, self.bursts.interval * self.period
+        found = []
         for start in np.arange(self.bursts.offsets[index] % interval - interval, size, interval):
             skipped = max(int(np.ceil(-start / self.period)), 0)
             periods = min(int((size - start) // self.period), self.bursts.periods) - skipped
             if periods > 0:
-                runs.append((start + skipped * self.period, len(runs) * interval, periods))
-        return runs
+                found.append((start, skipped, periods))
+        return found
 
     @property
     def count(self) -> int:

@@ -120,7 +120,9 @@ def _check(options: CorrelationOptions) -> None:
 def _calibration(setup: Setup, options: CorrelationOptions) -> np.ndarray:
     assert options.calibration is not None
     receiver = setup.receiver
-    capture = load_capture(options.calibration, receiver.channel, dtype=receiver.dtype)
+    capture = load_capture(
+        options.calibration, receiver.channel, dtype=receiver.dtype, iq=receiver.iq
+    )
     back_to_back = acquire(capture, complete_setup(setup, capture), options)
     return calibration_factor(back_to_back.correlator, back_to_back.reference, options)
 

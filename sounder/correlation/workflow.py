@@ -32,6 +32,7 @@ def correlate(
     channel: str | int | None = None,
     dtype: str | None = None,
     allow_truncated: bool = False,
+    iq: bool | None = None,
     overwrite: bool = False,
     resume: bool = False,
 ) -> dict[str, Any]:
@@ -47,8 +48,8 @@ def correlate(
         One of them, unless the capture carries its setup.
     options
         Estimator, taper, averaging and the rest.
-    channel, dtype, allow_truncated
-        As for `open_capture`; the first two take the place of the setup's.
+    channel, dtype, iq, allow_truncated
+        As for `open_capture`; the first three take the place of the setup's.
     overwrite
         Replace a run at `output`, once the new one is whole.
     resume
@@ -60,7 +61,7 @@ def correlate(
         What ``--json`` prints.
     """
     chosen = choose_setup(setup, preset)
-    opened, chosen = open_input(capture, chosen, channel, dtype, allow_truncated)
+    opened, chosen = open_input(capture, chosen, channel, dtype, allow_truncated, iq)
     with new_run(output, overwrite=overwrite, resume=resume) as run:
         correlate_into(run, opened, chosen, options or CorrelationOptions())
         return {"run": str(output), **summarize_cir(run)}
@@ -72,6 +73,7 @@ def open_input(
     channel: str | int | None,
     dtype: str | None,
     allow_truncated: bool,
+    iq: bool | None,
 ) -> tuple[Capture, Setup | None]:
     """Open the channel that the arguments or else the setup name; the setup records the choice."""
     if isinstance(capture, xr.DataArray):
@@ -79,14 +81,12 @@ def open_input(
     receiver = (setup or Setup()).receiver
     channel = receiver.channel if channel is None else channel
     dtype = dtype or receiver.dtype
-    opened = load_capture(capture, channel, dtype=dtype, allow_truncated=allow_truncated)
+    iq = receiver.iq if iq is None else iq
+    opened = load_capture(capture, channel, dtype=dtype, allow_truncated=allow_truncated, iq=iq)
     setup = setup or opened.setup
-    if setup and channel is None and setup.receiver.channel is None and len(opened.channels) > 1:
-        warn(
-            f"{opened.name} has {len(opened.channels)} channels, and the first, "
-            f"'{opened.channel}', is used. Choose with --channel."
-        )
-    choice = {"channel": channel, "dtype": dtype}
+    if setup and opened.caveat:
+        warn(opened.caveat)
+    choice = {"channel": channel, "dtype": dtype, "iq": iq}
     return opened, setup and setup.with_receiver(
         **{k: v for k, v in choice.items() if v is not None}
     )

@@ -28,8 +28,9 @@ def array_channels(file: CaptureFile, arrays: Arrays, label: str) -> Channels:
         if len(lengths) not in (1, 2) or array.size < min(_MIN_SAMPLES, longest):
             continue
         opener = partial(_open, file, arrays, path, label)
-        if len(lengths) == 2 and lengths[1] <= _MAX_COLUMNS < lengths[0]:
-            for column in range(lengths[1]):
+        two_rows = file.iq and lengths[0] == 2 and not array.type.is_complex
+        if len(lengths) == 2 and (lengths[1] <= _MAX_COLUMNS < lengths[0] or two_rows):
+            for column in range(min(lengths)):
                 found[f"{path}:{column}" if path else str(column)] = partial(opener, column)
         else:
             found[path or "0"] = partial(opener, None)

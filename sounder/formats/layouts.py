@@ -1,15 +1,11 @@
 """The captures in a file of named arrays: an instrument's layout, or else any long array."""
 
-from sounder.formats.access.capture_file import CaptureFile, Channels
+from sounder.formats.access.capture_file import CaptureFile, Channels, Variables
 from sounder.formats.array_captures import array_channels
 from sounder.formats.containers.kinds import container_of
 from sounder.formats.instruments import analyzer_mat, infiniium
 
 _LAYOUTS = (infiniium.channels, analyzer_mat.vsa_channels, analyzer_mat.tektronix_channels)
-
-
-class Variables(Channels):
-    """Arrays that have no order, so that none of several is the default."""
 
 
 def recognises(file: CaptureFile) -> bool:

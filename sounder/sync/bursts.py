@@ -53,7 +53,7 @@ def _best_offset(correlator: Correlator, segment: Segment, periods: int, interva
     def amplitudes(starts: np.ndarray) -> np.ndarray:
         inside = np.rint(starts[(starts >= -length) & (starts <= size)]).astype(int) + length
         windows = tuple(Segment(start, length, None) for start in inside.tolist())
-        schedule = replace(correlator.schedule, segments=windows)
+        schedule = replace(correlator.schedule, segments=windows, elapsed=())
         trial = replace(correlator, capture=capture, schedule=schedule)
         return np.array([_peak_amplitude(trial.read(n, n + 1)[0]) for n in range(len(windows))])
 

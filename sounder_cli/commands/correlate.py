@@ -18,6 +18,7 @@ def command(
     channel: shared.Channel = None,
     dtype: shared.Dtype = None,
     allow_truncated: shared.AllowTruncated = False,
+    iq: shared.Iq = None,
     average: stage.Average = None,
     max_delay: stage.MaxDelay = None,
     estimator: stage.Estimator = None,
@@ -51,6 +52,7 @@ def command(
             channel=channel,
             dtype=dtype,
             allow_truncated=allow_truncated,
+            iq=iq,
             overwrite=overwrite,
             resume=resume,
         )

@@ -16,6 +16,7 @@ def command(
     channel: options.Channel = None,
     dtype: options.Dtype = None,
     allow_truncated: options.AllowTruncated = False,
+    iq: options.Iq = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -25,7 +26,7 @@ def command(
     def job() -> Summary:
         from sounder.info import capture_info
 
-        return capture_info(file, channel, dtype=dtype, allow_truncated=allow_truncated)
+        return capture_info(file, channel, dtype=dtype, allow_truncated=allow_truncated, iq=iq)
 
     run_job(job, _describe, as_json=as_json, workers=workers, scheduler=scheduler)
 
@@ -35,9 +36,14 @@ def _describe(summary: Summary) -> Iterator[str]:
     yield f"{summary['path']}: {summary['format']}, {summary['bytes']:,} bytes{setup}"
     for channel in summary["channels"]:
         named = "" if channel["name"] == str(channel["index"]) else f", '{channel['name']}'"
-        yield f"Channel {channel['index']}{named}"
+        if channel["iq"]:
+            yield "Channels '{}' and '{}', as I and Q".format(*channel["iq"])
+        else:
+            yield f"Channel {channel['index']}{named}"
         refused = channel.get("refused")
         yield from table([("Not usable", refused)] if refused else _rows(channel))
+    if [channel.get("complex") for channel in summary["channels"]] == [False, False]:
+        yield "If these two channels are I and Q, pass --iq."
 
 
 def _rows(channel: Summary) -> Iterator[tuple[str, str]]:

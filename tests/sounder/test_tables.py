@@ -19,6 +19,8 @@ SAVED = {
     "title": f"Campaign 3, north\nFrequency,28\n,,\n{PLAIN}\n,,\nEnd of list\n".encode(),
     "separator line": f"sep=;\n{CONTINENTAL}".encode(),
     "units row": PLAIN.replace("Power\n", "Power\n,m,dBm\n").encode(),
+    "units row with gaps": PLAIN.replace("Power\n", "Power\n,m,-\n").encode(),
+    "labelled units row": PLAIN.replace("Power\n", "Power\nUnit,metres,\n").encode(),
     "units in names": PLAIN.replace("Dist,Power", " DIST (m) ,power [dBm]").encode(),
     "comments": f"# made by numpy\n# {PLAIN}# the end\n".encode(),
     "blanks": PLAIN.replace(",,", ",-,").replace(",", "   ").encode(),

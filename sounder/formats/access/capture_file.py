@@ -19,6 +19,14 @@ _HEAD_BYTES = 1 << 14
 FLOAT32_ROUNDING = 2.0**-23
 
 
+class Variables(Channels):
+    """Arrays that have no order, so that none of several is the default."""
+
+
+class IqChannels(Channels):
+    """Two real channels that the file declares to be I and Q."""
+
+
 @dataclass(frozen=True)
 class CaptureFile:
     """A file, its first bytes, and what the user said of it."""
@@ -29,6 +37,8 @@ class CaptureFile:
     sample_type: SampleType | None = None
     allow_truncated: bool | None = None
     """None where the command has no such option."""
+    iq: bool | None = None
+    """Whether two real channels are I and Q; None leaves that to the file."""
 
     @classmethod
     def open(
@@ -36,12 +46,13 @@ class CaptureFile:
         path: PathLike,
         sample_type: SampleType | None = None,
         allow_truncated: bool | None = None,
+        iq: bool | None = None,
     ) -> "CaptureFile":
         size = file_size(path)
         if size == 0:
             raise SounderError(f"{basename(path)}: the file is empty. Copy or record it again.")
         head = FileBytes(absolute(path)).read(0, min(size, _HEAD_BYTES)).tobytes()
-        return cls(absolute(path), size, head, sample_type, allow_truncated)
+        return cls(absolute(path), size, head, sample_type, allow_truncated, iq)
 
     @property
     def name(self) -> str:

@@ -38,6 +38,8 @@ def channels(file: CaptureFile, fallback_dtype: str | None) -> Channels:
             "no known header was found. If the file holds bare samples, name their type with "
             '--dtype int16, or dtype = "int16" under [receiver] in the setup file.'
         )
+    if file.iq:
+        kind = SampleType(kind.part, True)
     size, spare = divmod(file.size, kind.itemsize)
     if spare:
         file.truncated(
