@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.fits.decay.profiles import FEWEST_TAPS, Piece, Profile, in_range
+from analysis.fits.decay.within import slope_within
 from analysis.fits.options import DecayOptions
 from analysis.fits.result import Estimate, fit_dataset
 from analysis.fits.statistics.regression import Regression, regress, with_intercepts
@@ -38,13 +39,24 @@ class _Points:
         return regress(with_intercepts(self.delay / _NS, self.group), self.level)
 
 
+@dataclass(frozen=True)
+class _Within:
+    """The decay within clusters, the scatter of their tails about it, and the longest's taps."""
+
+    slope: Estimate
+    rms_residual_db: float
+    taps: int
+
+
 def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset:
     """Fit level = intercept + slope * excess delay, in dB, to ``pdp`` groups.
 
     Pooled profiles share the slopes, and each has its own intercept. The noise floor is subtracted
     first. Levels are relative to each profile's strongest tap.
     """
-    profiles = [Profile(pdp, options) for pdp in groups]
+    profiles = [Profile(pdp, options) for pdp in groups if pdp["significant"].any()]
+    if not profiles:
+        raise InsufficientDataError("no tap rises above the noise. Check the recording.")
     peaks = [profile.peaks() for profile in profiles]
     too_few = sum(max(len(delay) - 1, 0) for delay, _ in peaks) < _FEWEST_PEAKS - 1
     ranged = options.min_delay is not None or options.max_delay is not None
@@ -58,8 +70,13 @@ def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset
             + (" in that delay range. Widen it." if ranged else ". Pool runs or average longer.")
         )
     notes = []
-    if len(used) < len(profiles):
-        notes.append(f"{len(profiles) - len(used)} run(s) with too few points were left out.")
+    if through == "taps" and len(peaks[0][0]) > 1 and not profiles[0].is_dense:
+        notes.append(
+            "The profile has more than one cluster, so a line through its taps may mix the decay "
+            "between clusters with that within them."
+        )
+    if len(used) < len(groups):
+        notes.append(f"{len(groups) - len(used)} run(s) with too few points were left out.")
     points = _Points.join([pieces[index] for index in used])
     profiles = [profiles[index] for index in used]
     distances = np.array([profile.distance for profile in profiles])
@@ -68,11 +85,9 @@ def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset
             f"Free space is reckoned from a first path of {distances[0]:.4g} m, c times its delay. "
             "Pass --distance if the delays are not absolute."
         )
-    tails = None
-    if through == "peaks":
-        tails = _Points.join([tail for profile in profiles for tail in profile.tails()])
+    within = _within_clusters(profiles, points, notes) if through == "peaks" else None
     drawn = profiles[0].drawn(points.delay.max())
-    return _result(points, through, tails, distances, drawn, notes, options)
+    return _result(points, through, within, distances, drawn, notes, options)
 
 
 def fit_decay_table(delay: np.ndarray, level_db: np.ndarray, options: DecayOptions) -> xr.Dataset:
@@ -91,10 +106,25 @@ def fit_decay_table(delay: np.ndarray, level_db: np.ndarray, options: DecayOptio
     return _result(points, "rows", None, distance, (excess, level_db), [], options)
 
 
+def _within_clusters(profiles: list[Profile], peaks: _Points, notes: list[str]) -> _Within | None:
+    tails = _Points.join([tail for profile in profiles for tail in profile.tails()])
+    slope = Estimate()
+    if len(tails.delay):
+        line = peaks.line()
+        onsets = [(line.coefficients[0] / _NS, intercept) for intercept in line.coefficients[1:]]
+        pairs = zip(profiles, onsets, strict=True)
+        slope = slope_within([profile.bins(onset, line.sigma) for profile, onset in pairs])
+    if np.isnan(slope.value):
+        notes.append("No cluster has a tail long enough to give the decay within clusters.")
+        return None
+    residual = _rms_about_means(tails.level - slope.value * tails.delay / _NS, tails.group)
+    return _Within(slope, residual, int(np.bincount(tails.group).max()) + _TAIL_MARGIN)
+
+
 def _result(
     points: _Points,
     through: str,
-    tails: _Points | None,
+    within: _Within | None,
     distances: np.ndarray,
     profile: Piece,
     notes: list[str],
@@ -125,27 +155,22 @@ def _result(
         "point_db": points.level + shift,
         "point_run": points.group,
     }
-    if tails is not None and len(tails.delay):
-        within = tails.line()
-        estimates["cluster_slope_db_per_ns"] = within.coefficient(0, "dB/ns")
-        estimates["cluster_decay_constant"] = _decay_constant(estimates["cluster_slope_db_per_ns"])
-        goodness["cluster_rms_residual_db"] = _rms(within.residuals)
-    elif tails is not None:
-        notes.append("No cluster has a tail long enough to give the decay within clusters.")
+    conditions = {"distance": distances[0]}
+    if within is not None:
+        estimates["cluster_slope_db_per_ns"] = within.slope
+        estimates["cluster_decay_constant"] = _decay_constant(within.slope)
+        goodness["cluster_rms_residual_db"] = within.rms_residual_db
+        conditions["cluster_taps"] = within.taps
     if np.isfinite(distances).all():
         spreading = _spreading_db(points.delay, distances[points.group])
         power_law = regress(with_intercepts(spreading / 2, points.group), points.level)
         estimates["distance_exponent"] = power_law.coefficient(0, "1")
         excess = points.level - spreading
-        offsets = np.bincount(points.group, excess) / np.bincount(points.group)
-        goodness["free_space_rms_residual_db"] = _rms(excess - offsets[points.group])
+        goodness["free_space_rms_residual_db"] = _rms_about_means(excess, points.group)
         curves["free_space_db"] = _spreading_db(profile[0], distances[0]) + np.interp(0, *profile)
     else:
         notes.append("Pass --distance, the first path's length, to compare with free space.")
     model = f"exponential through {through}"
-    conditions = {"distance": distances[0]}
-    if tails is not None and len(tails.delay):
-        conditions["cluster_taps"] = np.bincount(tails.group).max() + _TAIL_MARGIN
     return fit_dataset("decay", model, estimates, goodness, curves, notes, options, conditions)
 
 
@@ -161,3 +186,7 @@ def _decay_constant(slope: Estimate) -> Estimate:
 
 def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))
+
+
+def _rms_about_means(values: np.ndarray, group: np.ndarray) -> float:
+    return _rms(values - (np.bincount(group, values) / np.bincount(group))[group])

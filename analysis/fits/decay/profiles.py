@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from analysis.fits.decay.within import Bins
 from analysis.fits.options import DecayOptions
 from sounder.units import SPEED_OF_LIGHT, to_db
 
@@ -25,6 +26,12 @@ _CLEARANCE = 4.0
 """A stretch also ends where its trend comes this near the noise floor."""
 _DISTINCT = 30.0
 """A fade's peak in a dense profile seldom stands this far above the taps before it."""
+_BIN_CELLS = 2
+_BINS_A_CLUSTER = 20
+_GAP_BINS = 6
+_PEAK_EXCESS_DB = 2.0
+"""A cluster's strongest tap is typically this far above its mean level."""
+_LEAST_SCATTER_DB = 4.0
 
 
 def in_range(delay: np.ndarray, options: DecayOptions) -> np.ndarray:
@@ -124,6 +131,28 @@ class Profile:
             if len(taps) >= _FEWEST_IN_TAIL:
                 tails.append(self._piece(taps))
         return tails
+
+    def bins(self, onset: tuple[float, float], scatter_db: float) -> Bins:
+        """The clusters in bins. `onset` is the slope in dB/s and the intercept of their peaks."""
+        lowest = np.full(len(self._signal), self._lowest)
+        owner = np.searchsorted(self._peaks, np.arange(len(lowest)), side="right") - 1
+        lowest = np.maximum(lowest, _DEPTH * self._signal[self._peaks[np.maximum(owner, 0)]])
+        taps = np.flatnonzero(self._admitted & (self._signal > lowest) & (owner >= 0))
+        size = max(_BIN_CELLS, len(taps) // (_BINS_A_CLUSTER * len(self._peaks)))
+        taps = np.arange(taps[0], min(taps[-1] + 3 * size, np.flatnonzero(self._admitted)[-1] + 1))
+        taps = taps[: len(taps) // size * size].reshape(-1, size)
+        power, lowest = self._signal[taps].mean(axis=1), lowest[taps].max(axis=1)
+        # A long gap says no more than its first few bins.
+        kept = np.convolve(power > lowest, np.ones(_GAP_BINS))[: len(power)] > 0
+        return Bins(
+            power[kept] / self._signal.max(),
+            lowest[kept] / self._signal.max(),
+            np.polyval(onset, self._excess[taps[kept, 0]]) - _PEAK_EXCESS_DB,
+            max(scatter_db, _LEAST_SCATTER_DB),
+            len(self._peaks) / len(power),
+            size * float(np.diff(self._excess[:2])[0]),
+            size,
+        )
 
     def drawn(self, last: float) -> Piece:
         """The profile up to the excess delay `last`, with a margin."""

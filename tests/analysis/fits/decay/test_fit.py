@@ -7,6 +7,7 @@ from analysis.fits.options import DecayOptions
 from analysis.fits.result import estimate_of, statistic_of
 from sounder.errors import InsufficientDataError
 from sounder.snapshots import impulse_response
+from sounder.tapers import delay_response
 
 DELAY = np.arange(2000) * 1e-9
 
@@ -72,3 +73,35 @@ def test_a_rising_profile_has_no_decay_constant():
     result = fit_decay_table(DELAY[:4], np.array([0, 1.1, 1.9, 3]), DecayOptions())
     assert np.isnan(estimate_of(result, "decay_constant").value)
     assert "no upper bound" in result.attrs["notes"][0]
+
+
+def test_an_all_zero_channel_has_no_decay():
+    h = impulse_response(np.zeros((4, 128)), np.arange(4.0), DELAY[:128], {})
+    with pytest.raises(InsufficientDataError, match="no tap rises above the noise"):
+        fit_decay([analysis.delay_profile(h)], DecayOptions())
+
+
+def saleh_valenzuela(seed, taper):
+    """Clusters every 50 ns that fall in 60 ns, of rays every 2.5 ns that fall in 8 ns."""
+    rng = np.random.default_rng(seed)
+    starts = np.r_[0, rng.uniform(0, 400, rng.poisson(8))][:, None]
+    rays = np.cumsum(rng.exponential(2.5, (len(starts), 30)), axis=1)
+    amplitude = np.exp(-starts / 120 - rays / 16).ravel()
+    gains = rng.normal(size=(64, len(amplitude), 2)) @ [1, 1j] * amplitude
+    h = gains @ delay_response(taper, np.arange(512) - (starts + rays + 41).reshape(-1, 1) / 2)
+    h += rng.normal(0, 3e-3, (*h.shape, 2)) @ [1, 1j]
+    attrs = {"taper": taper, "bandwidth": 5e8, "delay_period": 1024e-9}
+    return analysis.delay_profile(impulse_response(h, np.arange(64.0), 2 * DELAY[:512], attrs))
+
+
+@pytest.mark.parametrize("taper", ["hann"])
+def test_clusters_hidden_in_the_tails_of_others_do_not_slow_the_decay_within(taper):
+    results = [fit_decay([saleh_valenzuela(seed, taper)], DecayOptions()) for seed in range(16)]
+    found = [estimate_of(result, "cluster_decay_constant") for result in results]
+    errors = np.log([(one.value, one.low, one.high) for one in found if one.value > 0]) - np.log(
+        8e-9
+    )
+    assert len(errors) >= 13
+    assert abs(np.median(errors[:, 0])) < 0.06
+    assert np.mean((errors[:, 1] < 0) & (errors[:, 2] > 0)) >= 0.85
+    assert np.median(errors[:, 2] - errors[:, 1]) < 2 * 3.92 * errors[:, 0].std()
