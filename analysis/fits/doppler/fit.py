@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from analysis.fits.doppler.checks import Expectation
-from analysis.fits.doppler.laws import Law, close_in, crossings, fit_law
+from analysis.fits.doppler.laws import Law, fit_law
 from analysis.fits.doppler.pooling import pool_taps
 from analysis.fits.doppler.speed_track import draw_apart, draw_tracks
 from analysis.fits.inputs.spectra import Spectra
 from analysis.fits.options import DopplerFitOptions
 from analysis.fits.result import RISE, TAIL, Estimate, fit_dataset
+from analysis.fits.statistics.grids import close_in, crossings
 from analysis.fits.statistics.whittle import misfit_notes
 from analysis.models.doppler import DOPPLER_SHAPES, max_doppler
 from sounder.errors import InsufficientDataError
@@ -91,6 +92,12 @@ def _ranked(laws: list[Law], spectra: Spectra) -> tuple[list[Law], np.ndarray]:
     rivals = np.flatnonzero(costs < costs.min() + sections + _TIE)
     for index in rivals if len(rivals) > 1 and sections > 1 else ():
         costs[index] = min(costs[index], laws[index].steady_cost() / best.scale + 1)
+    # Eq. 4 is Jakes' law shifted. A shift of less than a bin only follows chance at the edges.
+    shapes = [law.shape for law in laws]
+    shifted, centred = shapes.index("eq4"), shapes.index("jakes")
+    shift = np.exp(laws[shifted].log_f_m.max()) * np.cos(laws[shifted].shared)
+    if abs(shift) < laws[shifted].pools.bands.spacing:
+        costs[shifted] = max(costs[shifted], costs[centred])
     criteria = 2 * (costs + [np.isfinite(law.shared) for law in laws])
     order = np.argsort(criteria, kind="stable")
     return [laws[index] for index in order], criteria[order] - criteria.min()
@@ -115,7 +122,7 @@ class _Track:
 
     @classmethod
     def of(cls, law: Law, scale: float, run: np.ndarray) -> "_Track":
-        low, high = np.array([law.bounds]).T
+        low, high = law.range_within(5 * RISE * scale)
         grid, cost = close_in(lambda at: law.costs(at) / scale, low, high, 5 * RISE, points=48)
         alone = [crossings(*row) for row in zip(grid, cost, strict=True)]
         plausible = grid[cost <= cost.min(axis=1, keepdims=True) + 6 * RISE]

@@ -1,21 +1,20 @@
 """The best f_m of one Doppler law in each section, by grids that close in on it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from analysis.fits.doppler.pooling import Pools
-from analysis.fits.result import NORMAL_QUANTILE
+from analysis.fits.statistics.grids import POINTS, close_in, vertex
 from analysis.measures.moments import mean_and_spread
-from analysis.models.doppler import doppler_bin_power
+from analysis.models.doppler import doppler_bin_power, doppler_support
 
-_POINTS = 12
-_ROUNDS = 5
 _SHAPES_AT_ONCE = 512
 _FINE_CELLS = 32
 _NEAR_SYMMETRIC = 0.05
+_NEAR = 0.1
+"""In log f_m. An optimum at a spectrum's edge is so narrow that a wider search may miss it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +77,27 @@ class Law:
         best, cost = vertex(grid, costs)
         return replace(self, log_f_m=best, cost=float(cost.sum()))
 
+    def with_best_speeds_anywhere(self) -> Self:
+        """Refit every section, trying also the f_m that ends the law where the signal ends."""
+        anywhere = self.with_best_speeds()
+        if self.shape not in ("eq2", "eq4", "eq5", "jakes"):
+            return anywhere
+        edge = np.abs(doppler_support(self.shape, 1.0, direction=self.shared)).max()
+        start = replace(self, log_f_m=np.log([self.pools.reach / edge]))
+        both = np.c_[anywhere.log_f_m, start.with_best_speeds(within=_NEAR).log_f_m]
+        costs = self.costs(both)
+        best = both[np.arange(len(both)), costs.argmin(axis=1)]
+        return replace(self, log_f_m=best, cost=float(costs.min(axis=1).sum()))
+
+    def range_within(self, rise: float) -> np.ndarray:
+        """Ends (2, section or 1) about every log f_m whose cost is within `rise` of the least."""
+        whole = np.array([self.bounds]).T
+        if not self.has_singular_edges:
+            return whole
+        near = self.log_f_m[:, None] + [-_NEAR, 0, _NEAR]
+        costs = self.costs(near)
+        return np.where(costs[:, ::2].min(axis=1) > costs[:, 1] + rise, near.T[::2], whole)
+
     def steady_cost(self) -> float:
         """The least cost with one f_m for all sections."""
 
@@ -95,7 +115,7 @@ class Law:
         law = replace(self, pools=pools)
         if self.shape == "eq4":
             law = law.with_best_shared(*np.clip(law.shared + np.r_[-0.05, 0.05], 0, np.pi))
-        return law.with_best_speeds(within=0.1)
+        return law.with_best_speeds(within=_NEAR)
 
     def with_best_shared(self, low: float, high: float) -> Self:
         """Refit the shared parameter between two bounds."""
@@ -117,69 +137,22 @@ def fit_law(pools: Pools, shape: str) -> Law:
     """Fit f_m in each section, and the band limit or direction that they share."""
     if shape == "eq4":
         cosine = _direction_cosine(pools)
-        law = Law(pools, shape, float(np.arccos(cosine)), np.empty(0)).with_best_speeds()
+        law = Law(pools, shape, float(np.arccos(cosine)), np.empty(0))
+        law = law.with_best_speeds_anywhere()
         if abs(cosine) < _NEAR_SYMMETRIC:
             return law
         low, high = np.clip([law.shared - 0.3, law.shared + 0.3], *law.shared_bounds)
     elif shape in ("eq6", "eq7"):
         law = Law(pools, shape, np.log(pools.reach), np.empty(0))
         low, high = law.shared_bounds
-        grid = np.linspace(*law.bounds, 2 * _POINTS)
+        grid = np.linspace(*law.bounds, 2 * POINTS)
         # The spectrum either ends where it was last seen, or only sinks into the floor there.
         starts = [(one.costs(grid[None]), one) for one in (law, replace(law, shared=high))]
         costs, law = min(starts, key=lambda start: start[0].min(axis=1).sum())
         law = replace(law, log_f_m=grid[costs.argmin(axis=1)])
     else:
-        return Law(pools, shape, np.nan, np.empty(0)).with_best_speeds()
-    return law.with_best_shared(low, high).with_best_speeds()
-
-
-def close_in(
-    costs: Callable[[np.ndarray], np.ndarray],
-    low: np.ndarray,
-    high: np.ndarray,
-    rise: float,
-    points: int = _POINTS,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Narrow each row's grid until it resolves the part within `rise` of its least cost.
-
-    Returns the last grid and its costs, both of shape (row, point).
-    """
-    for _ in range(_ROUNDS):
-        grid = np.linspace(low, high, points, axis=-1)
-        cost = costs(grid)
-        grid = np.broadcast_to(grid, cost.shape)
-        near = cost <= cost.min(axis=1, keepdims=True) + rise
-        if np.all(near.sum(axis=1) >= points // 4 - 1):
-            break
-        first = np.maximum(near.argmax(axis=1) - 1, 0)
-        last = np.minimum(points - near[:, ::-1].argmax(axis=1), points - 1)
-        low, high = grid[np.arange(len(grid)), first], grid[np.arange(len(grid)), last]
-    return grid, cost
-
-
-def vertex(grid: np.ndarray, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Place and height of each row's least cost, by a parabola through three points."""
-    rows, best = np.arange(len(grid)), cost.argmin(axis=1)
-    middle = np.clip(best, 1, grid.shape[1] - 2)
-    before, at, after = (cost[rows, middle + step] for step in (-1, 0, 1))
-    offset = (best == middle) * (before - after) / np.maximum(2 * (before - 2 * at + after), 1e-300)
-    # Beside a wall, such as a spectrum's edge, a parabola would dig far too deep.
-    gain = np.minimum((before - after) * offset / 4, np.minimum(before, after) - at + 0.5)
-    place = grid[rows, best] + offset * (grid[:, 1] - grid[:, 0])
-    return place, cost[rows, best] - np.maximum(gain, 0)
-
-
-def crossings(grid: np.ndarray, cost: np.ndarray) -> tuple[float, float]:
-    """Where one row's cost has risen by `RISE`; the grid's ends if it never does."""
-    root = np.sqrt(2 * (cost - cost.min()))
-    inside = np.flatnonzero(root <= NORMAL_QUANTILE)
-
-    def end(inner: int, outer: int) -> float:
-        pair = [inner, int(np.clip(outer, 0, len(grid) - 1))]
-        return float(np.interp(NORMAL_QUANTILE, root[pair], grid[pair]))
-
-    return end(inside[0], inside[0] - 1), end(inside[-1], inside[-1] + 1)
+        return Law(pools, shape, np.nan, np.empty(0)).with_best_speeds_anywhere()
+    return law.with_best_shared(low, high).with_best_speeds_anywhere()
 
 
 def _direction_cosine(pools: Pools) -> float:

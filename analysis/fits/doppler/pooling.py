@@ -3,21 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
-from analysis.fits.inputs.spectra import Spectra, above_noise, noise_level
+from analysis.fits.inputs.spectra import Spectra, above_noise, faintly_above_noise, noise_level
 from analysis.fits.statistics.whittle import LEAKAGE_FLOOR, Bands, Levels, fit_levels
 from analysis.measures.moments import mean_and_spread
 from sounder.errors import InsufficientDataError
 
 _SINGLE_BINS = 32
 """Further from 0 Hz, a band is this many times narrower than its distance."""
+_WALL_BINS = 8
 _FEWEST_SIGNAL_BINS = 4
 _OFF_CENTRE = 2.0
 """No law has a mean shift of more than 1.4 spreads; beyond this it is a moving path or a beam."""
 _LEAST_SNR = 0.3
 _LEAST_SHARE = 1e-3
 """Less of a tap's power than this, beside 0 Hz, may have leaked in from other paths."""
+_FILLED = 10.0
 _FALSE_LINES = 0.005
 _ROWS_AT_ONCE = 256
 
@@ -75,10 +77,17 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     # A table may end before the noise begins, and its lowest stretch then looks like a gap.
     scaled = (mean[kept] - noise[kept, None]) / diffuse[kept, None]
     central = spectra.window is None or (kept.any() and _is_central(scaled, inside, lobe, bands))
+    if not kept.any() and not aside.any():
+        raise _refusal(
+            spectra,
+            "beside the line at 0 Hz, the spectra are too near the noise or hold under "
+            f"{_LEAST_SHARE:.1%} of the power: the channel is all but static.",
+        )
     if len(np.unique(spectra.section[rows])) < len(spectra.time) or not central:
-        raise InsufficientDataError(
+        raise _refusal(
+            spectra,
             "the spectra are lines, or bands away from 0 Hz, which none of the fixed-link laws "
-            "describes. For a moving receiver, try 'sounder fit beam'."
+            "describes. For a moving receiver, try 'sounder fit beam'.",
         )
     if static_line == "auto":
         lined = _find_lines(spectra, single, np.where(kept, diffuse, np.nan), bands)
@@ -114,10 +123,22 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     )
 
 
+def _refusal(spectra: Spectra, reason: str) -> InsufficientDataError:
+    """That `reason`, unless what passed for noise is far above the receiver's, and so is signal."""
+    mean = spectra.per_tap(spectra.power)[0]
+    quiet = float(noise_level(mean))
+    if quiet > _FILLED * spectra.receiver_noise and quiet * len(mean) > _LEAST_SHARE * mean.sum():
+        reason = (
+            "the spectrum fills the whole Doppler axis, so it is aliased, or the phase does not "
+            "hold from snapshot to snapshot. Record snapshots more often."
+        )
+    return InsufficientDataError(reason)
+
+
 def _is_central(scaled: np.ndarray, inside: np.ndarray, lobe: np.ndarray, bands: Bands) -> bool:
     """Whether most of the power beside 0 Hz joins on to it without a gap."""
     power = scaled.mean(axis=0) * bands.sizes * inside
-    filled = lobe | (inside & (scaled.mean(axis=0) > _LEAST_SHARE))
+    filled = lobe | (inside & (ndimage.maximum_filter1d(scaled.mean(axis=0), 5) > _LEAST_SHARE))
     stretch = np.cumsum(np.convolve(filled, np.ones(3), "same") == 0)
     return bool(2 * power[stretch == stretch[np.argmax(lobe)]].sum() > power.sum())
 
@@ -135,11 +156,14 @@ def _bands(spectra: Spectra) -> tuple[Bands, np.ndarray, np.ndarray]:
     beside = line < 1e-3 * line.max()
     mean = spectra.power.mean(axis=0, dtype=float)
     rest = np.where(beside, mean - mean[np.argmax(line)] * line / line.max(), np.median(mean))
-    signal = above_noise(rest, spectra.averages(), LEAKAGE_FLOOR * rest.max()) & beside
+    levels = rest, spectra.averages(), LEAKAGE_FLOOR * rest.max()
+    signal = (above_noise(*levels) | faintly_above_noise(*levels)) & beside
     if signal.sum() < _FEWEST_SIGNAL_BINS:
-        raise InsufficientDataError(
+        raise _refusal(
+            spectra,
             "no Doppler spectrum stands above the noise beside the line at 0 Hz: the channel is "
-            "static, or changes too slowly for these sections. Try longer ones."
+            "static, changes too slowly for these sections, or has too weak a moving part. Try "
+            "longer sections.",
         )
     centre = int(np.argmax(line))
     reach = 1.25 * np.abs(np.flatnonzero(signal) - centre).max() + 4
@@ -148,6 +172,9 @@ def _bands(spectra: Spectra) -> tuple[Bands, np.ndarray, np.ndarray]:
         step = offsets[-1] // (_SINGLE_BINS if offsets[-1] < reach else 2)
         offsets.append(offsets[-1] + max(step, 1))
     bounds = np.r_[centre + 1 - np.array(offsets), centre + np.array(offsets)]
+    # Where a spectrum ends in a wall, a wide band would blur what fixes f_m best.
+    walls = np.flatnonzero(signal)[[0, -1], None] + np.arange(-_WALL_BINS, _WALL_BINS + 1)
+    bounds = np.r_[bounds, walls.ravel()]
     bands = Bands(bins, np.unique(np.clip(bounds, 0, len(bins))), spectra.window)
     return bands, bands.average((~beside).astype(float)) > 0, signal
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy import fft
+from scipy import fft, ndimage
 
 from analysis.doppler.spectra import section_window
 from sounder.errors import InsufficientDataError, SounderError
@@ -41,6 +41,8 @@ class Spectra:
     overlap: float
     """The number of overlapping sections that count as one."""
     carrier_frequency: float | None
+    receiver_noise: float = np.nan
+    """Power per bin where there is no path; NaN if it is not known."""
 
     def averages(self) -> float:
         """Independent periodograms behind the mean spectrum; for a table, from its scatter."""
@@ -77,6 +79,8 @@ def spectra_of_runs(groups: Sequence[xr.Dataset]) -> Spectra:
     section = [np.repeat(section_starts[r] + np.arange(sections[r]), taps[r]) for r in runs]
     window = section_window(first.attrs["window"], len(frequency))
     power = np.concatenate([g["spectrum"].values.reshape(-1, len(frequency)) for g in groups])
+    peak = float(power.max(initial=0))
+    floors = [float(np.median(g.get("noise_floor", np.nan))) for g in groups]
     return Spectra(
         power=_unit_peak(power),
         frequency=frequency,
@@ -90,6 +94,7 @@ def spectra_of_runs(groups: Sequence[xr.Dataset]) -> Spectra:
         window=window,
         overlap=_overlap(window, int(first.attrs["section_step"])) if sections.max() > 1 else 1.0,
         carrier_frequency=first.attrs.get("carrier_frequency"),
+        receiver_noise=max(floors) / peak,
     )
 
 
@@ -116,13 +121,27 @@ def noise_level(power: np.ndarray) -> np.ndarray:
     """The level of the quiet part of each spectrum (..., bin), however small that part is."""
     blocks = np.array_split(power, min(_NOISE_BLOCKS, power.shape[-1] // 4), axis=-1)
     levels = np.sort([block.mean(axis=-1, dtype=float) for block in blocks], axis=0)
-    return levels[len(levels) // 8]
+    usual = levels[len(levels) // 8]
+    # A spectrum may leave only a sliver of the axis, at its ends, to the noise.
+    reach = max(power.shape[-1] // 128, 4)
+    ends = np.roll(power, reach, axis=-1)[..., : 2 * reach].mean(axis=-1, dtype=float)
+    return np.where(ends < usual / 5, ends, usual)
 
 
 def above_noise(mean: np.ndarray, count: float, depth: float) -> np.ndarray:
     """The bins of a mean of `count` periodograms that hold signal, down to the level `depth`."""
     smoothed = np.convolve(mean, np.ones(3) / 3, "same")
     return smoothed > max(2 * float(noise_level(mean)) * (1 + 5 / np.sqrt(count)), depth)
+
+
+def faintly_above_noise(mean: np.ndarray, count: float, depth: float) -> np.ndarray:
+    """The bins of a wide band that is too weak for `above_noise`. Lines are passed over."""
+    noise, found = float(noise_level(mean)), np.zeros(len(mean), bool)
+    for width in (len(mean) // 64, len(mean) // 16):
+        if width >= _FEWEST_BINS:
+            middle = ndimage.median_filter(mean, width, mode="wrap") / (1 - 0.3 / count)
+            found |= middle > max(noise * (1.25 + 9 / np.sqrt(count * width)), depth)
+    return found
 
 
 def _unit_peak(power: np.ndarray) -> np.ndarray:

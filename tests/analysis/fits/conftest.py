@@ -4,33 +4,34 @@ import xarray as xr
 
 from analysis.fits.inputs.spectra import spectra_of_runs
 
-LENGTH, INTERVAL = 256, 36.4e-6
+INTERVAL = 36.4e-6
 
 
 @pytest.fixture(scope="session")
 def spectra_from():
     """Hann periodograms of Gaussian taps with a given density; no code of the generator."""
 
-    def build(density, taps=12, sections=6, lines=(), noise=1e-4, seed=0):
+    def build(density, taps=12, sections=6, lines=(), noise=1e-4, seed=0, length=256):
         rng, size = np.random.default_rng(seed), 1 << 15
         f = np.fft.fftfreq(size, INTERVAL) + 1e-3
         densities = density if isinstance(density, list) else [density] * taps
         power = np.array([one(f) / max(one(f).sum(), 1e-300) for one in densities])
         tones = rng.normal(size=(*power.shape, 2)) @ [1, 1j] * np.sqrt(power / 2)
-        h = np.fft.ifft(tones, norm="forward")[:, : sections * LENGTH]
+        h = np.fft.ifft(tones, norm="forward")[:, : sections * length]
         for tap, amplitude, shift in lines:
             h[tap] += amplitude * np.exp(2j * np.pi * shift * INTERVAL * np.arange(h.shape[1]))
         h += rng.normal(size=(*h.shape, 2)) @ [1, 1j] * np.sqrt(noise / 2)
-        blocks = h.reshape(len(h), sections, LENGTH) * np.hanning(LENGTH + 1)[:-1]
+        blocks = h.reshape(len(h), sections, length) * np.hanning(length + 1)[:-1]
         spectrum = np.fft.fftshift(np.abs(np.fft.fft(blocks)) ** 2, axes=-1)
         coords = {
-            "frequency": np.fft.fftshift(np.fft.fftfreq(LENGTH, INTERVAL)),
+            "frequency": np.fft.fftshift(np.fft.fftfreq(length, INTERVAL)),
             "cluster": ("tap", np.arange(len(h)) // 6),
             "delay": ("tap", 1e-8 * np.arange(len(h))),
-            "time": ("section", (np.arange(sections) + 0.5) * LENGTH * INTERVAL),
+            "time": ("section", (np.arange(sections) + 0.5) * length * INTERVAL),
         }
-        attrs = {"window": "hann", "section_step": LENGTH, "carrier_frequency": 28.65e9}
+        attrs = {"window": "hann", "section_step": length, "carrier_frequency": 28.65e9}
         data = {"spectrum": (("section", "tap", "frequency"), spectrum.swapaxes(0, 1))}
+        data["noise_floor"] = noise * 0.375 * length
         return spectra_of_runs([xr.Dataset(data, coords, attrs)])
 
     return build

@@ -108,3 +108,23 @@ def test_sections_share_strength_only_where_they_agree():
     assert draws(np.zeros(12)).std(axis=0).max() < 0.3
     moving = draws(np.repeat([-2, 2], 6)).mean(axis=0)
     assert moving[[0, -1]] == pytest.approx([-2, 2], abs=0.2)
+
+
+@pytest.mark.parametrize(("edge", "noise"), [(2700, 1.5), (11000, 1e-3), (12900, 1e-3)])
+def test_jakes_beside_a_line_is_found_when_faint_or_nearly_as_wide_as_the_axis(
+    spectra_from, edge, noise
+):
+    spectra = spectra_from(
+        lambda f: jakes(f, edge), taps=1, sections=4, lines=[(0, 4, 0)], noise=noise, length=2048
+    )
+    result = fit_doppler(spectra, DEFAULTS)
+    assert result.attrs["model"] == "jakes"
+    assert estimate_of(result, "f_m").value == pytest.approx(edge, rel=0.01)
+
+
+def test_an_aliased_spectrum_is_declined_as_aliased(spectra_from):
+    def folded(f):
+        return sum(jakes(f + turn / 36.4e-6, 19000) for turn in (-1, 0, 1))
+
+    with pytest.raises(InsufficientDataError, match="aliased"):
+        fit_doppler(spectra_from(folded), DEFAULTS)
