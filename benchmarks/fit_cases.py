@@ -192,9 +192,12 @@ def train_truth(model: Train) -> dict[str, float | str]:
         "geometry_factor_location": model.geometry_factors.location,
         "geometry_factor_scale": model.geometry_factors.scale,
     }
+    average = {"average_lifetime": model.lifetimes.average()}
     births = {f"birth_probability_{n}": model.birth_probability(n) for n in (1, 2)}
     reflection = {name: getattr(model.reflection, name) for name in ("p2", "p3", "p4")}
-    return laws | {f"{name}_ls": value for name, value in laws.items()} | births | reflection
+    return (
+        laws | {f"{name}_ls": value for name, value in laws.items()} | births | reflection | average
+    )
 
 
 def train(seed: int) -> Outcome:

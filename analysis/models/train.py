@@ -94,6 +94,11 @@ class Lifetimes(Settings):
             z = special.ndtri_exp(self._log_tails()[0] + np.log1p(-share * self._kept))
         return np.clip(self.mean + self.std * self._side * z, self.shortest, self.longest)
 
+    def average(self) -> float:
+        """The mean lifetime in windows, after truncation."""
+        ends = self.density([self.shortest, self.longest])
+        return float(self.mean + self.std**2 * (ends[0] - ends[1]))
+
     # A fit may put the mean far outside the bounds, so the sums run in the logarithm of the tail
     # that faces away from it.
     @property

@@ -1,4 +1,4 @@
-"""A two-parameter law fitted to samples of which some are only known to exceed a value."""
+"""A two-parameter law fitted to samples that are cut off from above, or missed below a value."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from analysis.fits.result import TAIL, Estimate
+from analysis.fits.result import RISE, TAIL, Estimate
 from analysis.fits.statistics.kolmogorov import KolmogorovTest
 from analysis.fits.statistics.likelihood import Optimum, maximise
 
@@ -42,6 +42,10 @@ class CensoredSample:
     density: Curve
     cdf: Curve
     unit: str
+    entries: np.ndarray | None = None
+    """For each value, the least that would not have been missed."""
+    least_location: float = 0.0
+    """No location below this has a meaning."""
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -51,7 +55,7 @@ class CensoredSample:
     @cached_property
     def empirical(self) -> np.ndarray:
         """The Kaplan-Meier estimate of the CDF at `edges`."""
-        return _kaplan_meier(*self._counts)[0]
+        return _kaplan_meier(*self._counts, self._waiting)[0]
 
     def maximum_likelihood(self) -> LawFit:
         """With profile-likelihood intervals."""
@@ -72,9 +76,21 @@ class CensoredSample:
         rim = self._grid[0][[0, -1]].T
         return self._describe(x, np.where(ends == rim, self._likeliest.bounds, ends), refits)
 
+    def derived(self, function: Callable[[float, float], float]) -> Estimate:
+        """A function of the location and the scale, with its profile-likelihood interval."""
+        cost = self._grid_costs(*self._counts)[0]
+        points = [self._likeliest.x, *self._grid[0][cost <= cost.min() + RISE]]
+        values = [function(self._location(x[0]), self._scale(x[1])) for x in points]
+        return Estimate(values[0], min(values), max(values), self.unit)
+
     # A truncated law's location may run far outside the range, so the search compresses it.
     def _location(self, x: float) -> float:
         return (self.low + self.high) / 2 + np.sinh(x) * (self.high - self.low) / 4
+
+    def _compressed(self, location: float) -> float:
+        return float(
+            np.arcsinh((4 * location - 2 * (self.low + self.high)) / (self.high - self.low))
+        )
 
     def _scale(self, x: float) -> float:
         return np.exp(x) * (self.high - self.low)
@@ -88,13 +104,29 @@ class CensoredSample:
             law = self._location(x[0]), self._scale(x[1])
             ended = self.density(self.values[~self.censored], *law)
             lasting = 1 - self.cdf(self.values[self.censored], *law)
-            return -float(np.sum(np.log(np.maximum(np.r_[ended, lasting], _TINY))))
+            seen = 1 - self.cdf(self._entries, *law)
+            logs = [np.log(np.maximum(part, _TINY)).sum() for part in (seen, ended, lasting)]
+            return float(logs[0] - logs[1] - logs[2])
 
         span = self.high - self.low
-        middle = np.arcsinh((self.values.mean() - (self.low + self.high) / 2) / (span / 4))
+        middle = self._compressed(self.values.mean())
         spread = np.log(max(self.values.std() / span, 1e-3))
         starts = [(middle, spread), (middle, spread + 1)]
-        return maximise(cost, starts, [(-3.0, 3.0), (spread - 1.5, 1.0)], "the distribution")
+        least = max(self._compressed(self.least_location), -3.0)
+        return maximise(cost, starts, [(least, 3.0), (spread - 1.5, 1.0)], "the distribution")
+
+    @cached_property
+    def _entries(self) -> np.ndarray:
+        return np.full(len(self.values), self.low) if self.entries is None else self.entries
+
+    @cached_property
+    def _first_cells(self) -> np.ndarray:
+        return np.minimum(np.searchsorted(self.edges, self._entries), _CELLS - 1)
+
+    @cached_property
+    def _waiting(self) -> np.ndarray:
+        """For each cell, the samples that would have been missed there."""
+        return len(self.values) - np.cumsum(np.bincount(self._first_cells, minlength=_CELLS))
 
     @cached_property
     def _intervals(self) -> np.ndarray:
@@ -116,25 +148,36 @@ class CensoredSample:
     def _refits(self, x: np.ndarray, least_squares: bool) -> tuple[np.ndarray, np.ndarray]:
         """Parameters and KS distances of samples drawn from the law `x` and censored alike."""
         uniform = np.random.default_rng(0).random((_DRAWS, len(self.values)))
-        cells = np.minimum(np.searchsorted(self._cdf(x), uniform), _CELLS - 1)
+        curve = self._cdf(x)
+        missed = np.r_[0, curve][self._first_cells]
+        cells = np.searchsorted(curve, missed + (1 - missed) * uniform)
+        cells = np.clip(cells, self._first_cells, _CELLS - 1)
         limits = np.searchsorted(self.edges, self.limits)
         ended, cut = _tally(np.minimum(cells, limits), cells > limits)
-        empirical = _kaplan_meier(ended, cut)
+        empirical = _kaplan_meier(ended, cut, self._waiting)
         points, curves = self._grid
         if least_squares:
             cost = ended @ (curves**2).T - 2 * (ended * empirical) @ curves.T
         else:
-            mass = np.maximum(np.diff(curves, prepend=0), _TINY)
-            cost = -ended @ np.log(mass).T - cut @ np.log(np.maximum(1 - curves, _TINY)).T
+            cost = self._grid_costs(ended, cut)
         best = cost.argmin(axis=1)
         return points[best], _distance(empirical, curves[best], ended)
+
+    def _grid_costs(self, ended: np.ndarray, cut: np.ndarray) -> np.ndarray:
+        """The negative log-likelihood (sample, point of the grid) of tallied samples."""
+        curves = np.pad(self._grid[1], ((0, 0), (1, 0)))
+        mass, beyond = (np.log(np.maximum(p, _TINY)) for p in (np.diff(curves), 1 - curves))
+        return beyond[:, self._first_cells].sum(axis=1) - ended @ mass.T - cut @ beyond[:, 1:].T
 
     def _describe(
         self, x: np.ndarray, ends: np.ndarray, refits: tuple[np.ndarray, np.ndarray]
     ) -> LawFit:
         bounds = np.array(self._likeliest.bounds)
         found = np.column_stack([x, np.minimum(ends[:, 0], x), np.maximum(ends[:, 1], x)])
-        found[(found <= bounds[:, :1]) | (found >= bounds[:, 1:])] = np.nan
+        unreached = (found <= bounds[:, :1]) | (found >= bounds[:, 1:])
+        # The least location belongs to the law, and not to the search.
+        unreached[0] &= found[0] > self._compressed(self.least_location)
+        found[unreached] = np.nan
         if np.isnan(found[:, 0]).any():
             found[:, 0] = np.nan
         curve = self._cdf(x)
@@ -157,8 +200,8 @@ def _tally(cells: np.ndarray, censored: np.ndarray) -> tuple[np.ndarray, np.ndar
     return ended, cut
 
 
-def _kaplan_meier(ended: np.ndarray, cut: np.ndarray) -> np.ndarray:
-    at_risk = np.cumsum((ended + cut)[:, ::-1], axis=1)[:, ::-1]
+def _kaplan_meier(ended: np.ndarray, cut: np.ndarray, waiting: np.ndarray) -> np.ndarray:
+    at_risk = np.cumsum((ended + cut)[:, ::-1], axis=1)[:, ::-1] - waiting
     return 1 - np.cumprod(1 - ended / np.maximum(at_risk, 1), axis=1)
 
 

@@ -14,13 +14,15 @@ from analysis.fits.statistics.censored import CensoredSample
 from analysis.fits.statistics.kolmogorov import band_half_width
 from analysis.fits.train.passes import Pass
 from analysis.fits.train.reflection import fit_reflection
-from analysis.models.train import GeometryFactors, Lifetimes
+from analysis.models.train import GeometryFactors, Lifetimes, Reflection
 from sounder.errors import InsufficientDataError, SounderError
 
 FEWEST_TRACKS = 15
 """Below this, a law of two parameters is not fitted."""
 
 _DRAWN_POINTS = 4000
+_UNSEEN_DOUBT = 0.5
+"""The share by which the allowance for unseen births may be wrong, in the logarithm."""
 
 
 @dataclass
@@ -30,6 +32,10 @@ class _Findings:
     goodness: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # The laws say which births are missed. Each is the paper's until it has been fitted.
+    lifetimes: Lifetimes = field(default_factory=Lifetimes)
+    factors: GeometryFactors = field(default_factory=GeometryFactors)
+    reflection: Reflection = field(default_factory=Reflection)
 
 
 def fit_train(
@@ -38,7 +44,8 @@ def fit_train(
     """Fit lifetimes, geometry factors, eq. 16 and the birth table, each if the passes allow it.
 
     A lifetime cut short by the record's end counts as at least that long. One whose birth was not
-    seen is left out. `conditions` are the carrier and the geometry, which are only recorded.
+    seen is left out. Only what lies within the tracker's limits is counted, and each law is
+    conditioned on them. `conditions` are the carrier and the geometry, which are only recorded.
     """
     found = _Findings({**conditions, "window": options.window})
     found.goodness["passes"] = len(passes)
@@ -80,9 +87,15 @@ def _joined(passes: Sequence[Pass], name: str) -> np.ndarray:
     return np.concatenate([getattr(one, name) for one in passes])
 
 
+def _shortest_track(passes: Sequence[Pass]) -> float:
+    return max((one.sight.limits.shortest_track for one in passes if one.sight), default=0.0)
+
+
 def _lifetimes(passes: Sequence[Pass], options: TrainOptions, found: _Findings) -> None:
     values, limits = (_joined(passes, name) / options.window for name in ("lifetime", "limit"))
     censored = _joined(passes, "censored")
+    least = _shortest_track(passes) / options.window
+    values, limits, censored = (column[values >= least] for column in (values, limits, censored))
     ended = values[~censored]
     if len(ended) < FEWEST_TRACKS or np.ptp(ended) == 0:
         raise InsufficientDataError(
@@ -111,8 +124,17 @@ def _lifetimes(passes: Sequence[Pass], options: TrainOptions, found: _Findings) 
         lambda x, mean, std: law(mean, std).density(x),
         lambda x, mean, std: law(mean, std).cdf(x),
         "windows",
+        entries=np.full(len(values), max(low, least)),
+        least_location=low,
     )
-    _record(sample, "lifetime", ("mean", "std"), found)
+    found.estimates["average_lifetime"] = sample.derived(lambda *fitted: law(*fitted).average())
+    if fitted := _record(sample, "lifetime", ("mean", "std"), found):
+        found.lifetimes = law(*fitted)
+    if np.isclose(found.estimates["lifetime_mean"].low, low):
+        found.notes.append(
+            "lifetime_mean is the peak of the law of lifetimes, and its interval reaches the "
+            "shortest lifetime. average_lifetime is better determined."
+        )
     found.goodness["lifetimes_censored"] = censored.sum()
     found.conditions |= {"shortest": low, "longest": high}
 
@@ -128,7 +150,9 @@ def _geometry_factors(passes: Sequence[Pass], options: TrainOptions, found: _Fin
     if len(values) < len(every):
         found.notes.append(f"{len(every) - len(values)} second-order path(s) are not in eq. 14.")
     # Reflections are lost near the direct path, so the law is cut where they begin to be seen.
-    low = float(values.min())
+    low, entries = float(values.min()), None
+    if all(one.lowest_factor is not None for one in passes):
+        entries = np.maximum(_joined(passes, "lowest_factor")[every < options.breakpoint], low)
     sample = CensoredSample(
         values,
         np.zeros(len(values), bool),
@@ -138,11 +162,16 @@ def _geometry_factors(passes: Sequence[Pass], options: TrainOptions, found: _Fin
         lambda x, location, scale: GeometryFactors(location=location, scale=scale).density(x, low),
         lambda x, location, scale: GeometryFactors(location=location, scale=scale).cdf(x, low),
         "m",
+        entries,
     )
-    _record(sample, "geometry_factor", ("location", "scale"), found)
+    if fitted := _record(sample, "geometry_factor", ("location", "scale"), found):
+        found.factors = GeometryFactors(location=fitted[0], scale=fitted[1])
 
 
-def _record(sample: CensoredSample, name: str, labels: tuple[str, str], found: _Findings) -> None:
+def _record(
+    sample: CensoredSample, name: str, labels: tuple[str, str], found: _Findings
+) -> list[float]:
+    """Note both fits of a law. Returns its likeliest parameters, if they are determined."""
     words = name.replace("_", " ") + "s"
     found.goodness[f"{name}s"] = len(sample.values)
     found.curves |= {name: sample.edges, f"{name}_measured_cdf": sample.empirical}
@@ -161,6 +190,8 @@ def _record(sample: CensoredSample, name: str, labels: tuple[str, str], found: _
         if not suffix and fit.test.p_value < 2 * TAIL:
             found.notes.append(f"The KS test rejects the law of {words} at the 5 % level.")
     found.goodness[f"{name}_band"] = band_half_width(np.sum(~sample.censored))
+    fitted = [found.estimates[f"{name}_{label}"].value for label in labels]
+    return fitted if np.isfinite(fitted).all() else []
 
 
 def _reflection(passes: Sequence[Pass], options: TrainOptions, found: _Findings) -> None:
@@ -172,6 +203,7 @@ def _reflection(passes: Sequence[Pass], options: TrainOptions, found: _Findings)
     if len(missing) == 3:
         raise InsufficientDataError("eq. 16 needs reflections over a wider range of Doppler shift.")
     found.estimates |= fit.estimates
+    found.reflection = fit.law
     found.notes.append(
         f"p1 and p3 cannot be told apart: only p1 exp(-p2 p3) counts. p1 is held at {options.p1:g}."
     )
@@ -192,16 +224,30 @@ def _reflection(passes: Sequence[Pass], options: TrainOptions, found: _Findings)
 
 
 def _births(passes: Sequence[Pass], options: TrainOptions, found: _Findings) -> None:
-    births = np.sum([one.births for one in passes], axis=0)
-    windows = np.sum([one.exposure for one in passes], axis=0) / options.window
+    if not (sights := [one.sight for one in passes if one.sight]):
+        return
+    births = sum(sight.births(found.reflection) for sight in sights)
+    exposure = sum(sight.exposure(found.factors, found.reflection) for sight in sights)
+    whole, windows = np.asarray(exposure) / options.window
+    windows = windows * (1 - found.lifetimes.cdf(_shortest_track(passes) / options.window))
     counts = np.flatnonzero(windows >= 1)
     if not len(counts):
         return
-    births, windows = births[counts], np.maximum(windows, births)[counts]
+    found.goodness["births_visible_share"] = share = windows.sum() / whole.sum()
+    if share < 0.95:
+        found.notes.append(
+            f"By the laws above, or the paper's where they are not fitted, {1 - share:.0%} of "
+            "births are too short, too faint or too near another path to be found. The birth "
+            "probabilities allow for them."
+        )
+    doubt = _UNSEEN_DOUBT * np.log(whole[counts] / windows[counts])
+    births, windows = np.asarray(births)[counts], np.maximum(windows, births)[counts]
     # Jeffreys' interval: it keeps near 95 % for the few births that a row holds.
-    low, high = (
-        special.betaincinv(births + 0.5, windows - births + 0.5, q) for q in (TAIL, 1 - TAIL)
+    low, middle, high = (
+        special.betaincinv(births + 0.5, windows - births + 0.5, q) for q in (TAIL, 0.5, 1 - TAIL)
     )
+    low = middle / np.exp(np.hypot(np.log(middle / low), doubt))
+    high = np.minimum(middle * np.exp(np.hypot(np.log(high / middle), doubt)), 1)
     rows = zip(births / windows, np.where(births > 0, low, 0), high, strict=True)
     chances = [Estimate(value, start, max(value, end)) for value, start, end in rows]
     found.estimates |= {

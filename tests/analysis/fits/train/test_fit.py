@@ -11,6 +11,8 @@ from analysis.fits.result import estimate_of, statistic_of
 from analysis.fits.train.fit import fit_train
 from analysis.fits.train.passes import Pass, read_pass
 from analysis.fits.train.reflection import fit_reflection
+from analysis.fits.train.sight import Limits, Sight
+from analysis.models.train import GeometryFactors, Reflection, Train
 from analysis.plots.fits import fit_figure
 from sounder import schema
 from sounder.errors import InsufficientDataError
@@ -35,9 +37,12 @@ def result():
         WINDOW * rng.uniform(0, 250, 500),
     )
     factor = stats.gumbel_l.rvs(10.5, 3.7, size=600, random_state=rng)
-    births, exposure = np.array([0, 25, 0]), WINDOW * np.array([0, 1e4, 3e3])
+    # 25 births in 10 000 windows alone, and none in the 3000 that those reflections live.
+    birth = WINDOW * 520 * (np.arange(25) + 0.5)
+    watched, born = np.array([[0, 13e3 * WINDOW]]), np.ones(25, bool)
+    sight = Sight(Train().geometry, Limits(), watched, birth, birth + 120 * WINDOW, 9 * born, born)
     seen = np.minimum(life, limit)
-    one = Pass(seen, life > limit, limit, factor[factor > 5], births, exposure, losses())
+    one = Pass(seen, life > limit, limit, factor[factor > 5], None, sight, losses())
     return fit_train([one], DEFAULTS, {})
 
 
@@ -102,13 +107,78 @@ def test_cut_and_merged_tracks_count_where_they_can():
     one = read_pass(tracks(), None, DEFAULTS)
     assert (one.lifetime.tolist(), one.censored.tolist()) == ([1, 1], [False, True])
     assert one.geometry_factor.tolist() == [8, 9, 12]
-    assert one.births[:4].tolist() == [0, 2, 1, 0]
-    assert one.exposure[:4].tolist() == [0, 1, 2.5, 0.5]
-    assert read_pass(
-        tracks(), None, TrainOptions(max_distance=120)
-    ).exposure.sum() == pytest.approx(1.2)
+    assert one.sight.births(Reflection())[:4].tolist() == [0, 2, 1, 0]
+    laws = GeometryFactors(), Reflection()
+    assert one.sight.exposure(*laws)[1, :4] == pytest.approx([0, 1, 2.5, 0.5])
+    near = read_pass(tracks(), None, TrainOptions(max_distance=120))
+    assert near.sight.exposure(*laws)[0].sum() == pytest.approx(1.2)
 
 
 def test_one_pass_is_too_few():
     with pytest.raises(InsufficientDataError, match="Pool more passes"):
         fit_train([read_pass(tracks(), None, DEFAULTS)], DEFAULTS, {})
+
+
+def found_tracks(rng, chance, limits):
+    """A 580 m pass, less the tracks that are shorter or nearer another path than `limits`."""
+    count, rows, ends = 1160, [(0, 1160, 5.0)], []
+    lives = iter(LIFETIMES.ppf(rng.random(60)))
+    for window in np.flatnonzero(rng.random(count) < chance):
+        life, dx = next(lives), 580 - window / 2
+        dy = 10.5 + 3.7 * np.log(np.exp(-5.5 / 3.7) + rng.exponential())
+        others = [5.0] + [factor for end, factor in ends if end >= window]
+        ends.append((window + life, dy))
+        apart = np.abs(np.hypot(dx, dy) - np.hypot(dx, others)).min() / 299792458
+        long_enough = min(life, count - window) * WINDOW >= limits["shortest_track"]
+        if long_enough and apart >= limits["least_separation"]:
+            rows.append((window, min(window + life, count), dy))
+    birth, death, factor = np.transpose(rows)
+    columns = {
+        "birth": birth * WINDOW,
+        "death": death * WINDOW,
+        "geometry_factor": factor,
+        "cut_start": birth == 0,
+        "cut_end": death == count,
+        "direct": factor == 5,
+        "merged": factor < 0,
+    }
+    attrs = {"geometry": Train().geometry.as_dict(), "record_start": 0, "record_end": 4.176}
+    return xr.Dataset({n: ("track", c) for n, c in columns.items()}, attrs=attrs | limits)
+
+
+def test_what_the_tracker_cannot_see_is_allowed_for():
+    rng, limits = np.random.default_rng(0), {"shortest_track": 0.1, "least_separation": 3e-10}
+    passes = [read_pass(found_tracks(rng, 0.005, limits), None, DEFAULTS) for _ in range(200)]
+    result = fit_train(passes, DEFAULTS, {})
+    assert statistic_of(result, "births_visible_share") < 0.7
+    truths = {
+        "birth_probability_1": (0.005, 0.15),
+        "birth_probability_2": (0.005, 0.2),
+        "average_lifetime": (LIFETIMES.mean(), 0.08),
+        "geometry_factor_location": (10.5, 0.08),
+        "geometry_factor_scale": (3.7, 0.12),
+    }
+    for name, (truth, tolerance) in truths.items():
+        found = estimate_of(result, name)
+        assert found.low < truth < found.high
+        assert found.value == pytest.approx(truth, rel=tolerance)
+
+
+def test_few_lifetimes_give_an_average_of_the_usual_width_and_nothing_negative():
+    life = LIFETIMES.rvs(size=20, random_state=np.random.default_rng(4))
+    one = Pass(WINDOW * life, np.zeros(20, bool), np.full(20, np.inf), np.empty(0))
+    result = fit_train([one], DEFAULTS, {})
+    assert min(estimate_of(result, f"lifetime_mean{end}").low for end in ("", "_ls")) > 5.99
+    average = estimate_of(result, "average_lifetime")
+    assert average.value == pytest.approx(life.mean(), rel=0.01)
+    assert average.high - average.low == pytest.approx(3.92 * life.std() / np.sqrt(20), rel=0.2)
+
+
+def test_a_stretch_where_reflections_lie_under_the_noise_is_not_counted_as_without_births():
+    none, model = np.empty(0), Train(reflection=Reflection(p1=0))
+    at_200_m = model.amplitude(200, 10, True) ** 2
+    watched, gain = np.array([[0, 4.176]]), model.carrier_frequency**-2
+    found = (none, none, none, none.astype(bool))
+    sight = Sight(model.geometry, Limits(least_power=at_200_m), watched, *found, model.f_max, gain)
+    whole, visible = sight.exposure(model.geometry_factors, model.reflection)[:, 1]
+    assert visible / whole == pytest.approx(200 / 580, abs=0.01)
