@@ -68,3 +68,7 @@ def test_windows_follow_a_change_along_the_route():
 def test_too_little_is_said_plainly(amplitude):
     with pytest.raises(InsufficientDataError):
         fit(amplitude)
+
+
+def test_a_modest_sample_is_enough_to_choose_the_wider_law():
+    assert [Envelopes(envelope(150, 2.5, 0, seed)).best() for seed in range(6)].count("rice") >= 5

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from analysis.fits.inputs.levels import band_power
 from analysis.fits.options import PathLossOptions
@@ -71,3 +72,11 @@ def test_band_power_of_two_rays_undoes_the_taper(bandwidth):
     response = impulse_response(h[None], np.zeros(1), taps * 1e-9, {"taper": "hann"})
     expected = 5 + 4 * np.sinc(1.5e-9 * bandwidth)
     assert band_power(response, bandwidth)[0] == pytest.approx(expected, rel=0.005)
+
+
+def test_the_shadowing_gives_its_decorrelation_distance():
+    distance, keep = np.arange(10, 1010, 0.01), np.exp(-0.01 / 2)
+    steps = np.random.default_rng(0).normal(0, 4 * np.sqrt(1 - keep**2), len(distance))
+    loss = 61.39 + 25 * np.log10(distance) + signal.lfilter([1], [1, -keep], steps)
+    result = fit(distance, loss, carrier_frequency=28e9)
+    assert result.attrs["conditions"]["decorrelation_distance"] == pytest.approx(2, rel=0.25)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 from analysis.fits.statistics.kolmogorov import kolmogorov_test
-from analysis.fits.statistics.likelihood import maximise
-from analysis.fits.statistics.regression import correlation_time, regress
+from analysis.fits.statistics.likelihood import aicc, maximise
+from analysis.fits.statistics.regression import correlation_time, jackknife, regress
 from sounder.errors import InsufficientDataError
 
 
@@ -62,3 +62,23 @@ def test_bootstrap_gives_the_lilliefors_critical_value():
     test = kolmogorov_test(samples, lambda x, p: stats.norm.cdf(x, *p), fitted, np.full(2, 1e-3))
     # Without the refit it would be 1.36.
     assert test.critical * np.sqrt(400) == pytest.approx(0.89, abs=0.05)
+
+
+def test_the_scatter_has_the_chi_square_interval():
+    x, y = np.arange(10.0), np.random.default_rng(0).normal(size=10)
+    found = regress(line(x), y).scatter("1")
+    ends = found.value * np.sqrt(8 / stats.chi2.ppf([0.975, 0.025], 8))
+    assert [found.low, found.high] == pytest.approx(ends)
+
+
+@given(st.integers(0, 1000), st.integers(2, 30))
+def test_the_jackknife_of_a_mean_is_students_interval(seed, count):
+    values = np.random.default_rng(seed).normal(size=count)
+    found = jackknife(values.mean(), (values.sum() - values) / (count - 1), "1")
+    assert [found.low, found.high] == pytest.approx(
+        stats.ttest_1samp(values, 0).confidence_interval()
+    )
+
+
+def test_aicc_is_hurvich_and_tsais():
+    assert aicc(10, 3, 20) == pytest.approx(20 + 2 * 3 + 2 * 3 * 4 / (20 - 3 - 1))
