@@ -4,23 +4,44 @@ import json
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any, Protocol
+
+import xarray as xr
 
 from sounder.capture import Capture
 from sounder.errors import SounderError, warn
 from sounder.execution import map_tasks
 from sounder.files import PathLike, is_url, new_file, refuse_existing, refuse_full_disk
+from sounder.setup import Setup
 from sounder.store.cir import write_cir
 from sounder.store.writing import new_run
 from synthetic.capture_files import LAYOUTS, Layout
 from synthetic.impairments import SAMPLING_IMPAIRMENTS, Impairments
-from synthetic.scenario import Grid
-
-if TYPE_CHECKING:
-    from synthetic.simulation import Simulation
+from synthetic.scenario import Grid, Scenario
 
 _BLOCK_SAMPLES = 1 << 22
 _SHORTER = "lower --duration"
+
+
+class Record(Protocol):
+    """What is saved of a simulation; `synthetic.Simulation` describes each part."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+    @property
+    def setup(self) -> Setup: ...
+
+    @property
+    def truth(self) -> dict[str, Any]: ...
+
+    @property
+    def identity(self) -> dict[str, Any]: ...
+
+    @property
+    def source(self) -> Capture: ...
+
+    def impulse_response(self) -> xr.DataArray: ...
 
 
 def truth_path(record: PathLike) -> str:
@@ -29,7 +50,7 @@ def truth_path(record: PathLike) -> str:
 
 
 def write_record(
-    simulation: "Simulation", path: PathLike, *, overwrite: bool, resume: bool
+    simulation: Record, path: PathLike, *, overwrite: bool, resume: bool
 ) -> dict[str, Any]:
     """See `Simulation.write`."""
     name = os.fspath(path).rstrip("/")
@@ -50,9 +71,7 @@ def write_record(
     return {"output": name, **record, "truth_file": truth_path(name), "truth": simulation.truth}
 
 
-def _write_run(
-    simulation: "Simulation", path: str, overwrite: bool, resume: bool
-) -> dict[str, Any]:
+def _write_run(simulation: Record, path: str, overwrite: bool, resume: bool) -> dict[str, Any]:
     h = simulation.impulse_response()
     scenario, usual = simulation.scenario, Impairments()
     for name in SAMPLING_IMPAIRMENTS:
@@ -78,9 +97,7 @@ def _write_run(
     return record
 
 
-def _write_capture(
-    simulation: "Simulation", path: str, ending: str, overwrite: bool
-) -> dict[str, Any]:
+def _write_capture(simulation: Record, path: str, ending: str, overwrite: bool) -> dict[str, Any]:
     scenario = simulation.scenario
     if scenario.grid != Grid():
         warn("The grid applies only to a .zarr output; a capture has the axes of its setup.")
@@ -140,5 +157,5 @@ class _Block:
             file.write(self.encode(offset))
 
 
-def _truth_text(simulation: "Simulation", record: dict[str, Any]) -> str:
+def _truth_text(simulation: Record, record: dict[str, Any]) -> str:
     return json.dumps({**simulation.truth, "record": record}, indent=2) + "\n"

@@ -27,6 +27,7 @@ from synthetic.clocks import Clocks
 from synthetic.front_end import FrontEnd
 from synthetic.impairments import DEFAULT_SNR_DB, Impairments
 from synthetic.noise import stream_generator
+from synthetic.output import write_record
 from synthetic.receiver import Receiver
 from synthetic.responses import Responses, noise_bandwidth
 from synthetic.scenario import Grid, Scenario, Source, load_scenario, reconcile
@@ -168,8 +169,6 @@ class Simulation:
         The name chooses the form: ``.sigmf-meta``, Keysight ``.bin``, headerless ``.raw``, ``.dat``
         or ``.iq``, or ``.zarr`` for a run that holds `impulse_response`.
         """
-        from synthetic.output import write_record
-
         return write_record(self, path, overwrite=overwrite, resume=resume)
 
     @cached_property

@@ -10,7 +10,6 @@ from analysis.fits.automatic import fit_run
 from analysis.pipeline.options import AnalysisOptions
 from analysis.pipeline.stages import analyze_into
 from analysis.pipeline.summary import summarize_run
-from sounder.allocator import release_freed_blocks
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.workflow import correlate_into, open_input
 from sounder.files import PathLike, refuse_existing
@@ -53,7 +52,6 @@ class Job:
             run.update_attrs(skipped=run.attrs["skipped"] | skipped)
             summary = {"run": str(self.output), **summarize_run(run), "fits": fits}
         if self.report:
-            release_freed_blocks()
             # Matplotlib takes half a second to import.
             from analysis.reporting.workflow import report
 

@@ -13,7 +13,6 @@ from analysis.reporting.findings import Finding, Row, Summary, findings
 from analysis.reporting.page import Page
 from analysis.reporting.panels import chapters
 from analysis.reporting.provenance import options, setup_and_source
-from sounder.allocator import release_freed_blocks
 from sounder.errors import SounderError
 from sounder.files import PathLike, basename, new_file, refuse_existing
 from sounder.store.metadata import plain
@@ -64,7 +63,6 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
     # The group `fits` only repeats its subgroups.
     names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
     groups = {name: store.read(name, omit=["correlation"]) for name in names}
-    release_freed_blocks()
     summary = summarize_run(_LoadedRun(store.path, groups))
     summary["fits"] = {
         name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")

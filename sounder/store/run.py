@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from sounder import schema
+from sounder.allocator import release_freed_blocks
 from sounder.errors import SounderError
 from sounder.files import PathLike, absolute, filesystem
 from sounder.lazy import lazy_array
@@ -53,7 +54,10 @@ class Run:
         try:
             data = xr.open_zarr(self.path, group=group, consolidated=False, chunks=None)
             if group != "cir":
-                return data.drop_vars(omit, errors="ignore").load()
+                data = data.drop_vars(omit, errors="ignore").load()
+                # Zarr has copied every chunk several times.
+                release_freed_blocks()
+                return data
             source = StoredSnapshots.open(f"{self.path}/cir/h")
             h = lazy_array(source, (source.block_size, source.shape[1]))
             return data.drop_vars("h").load().assign(h=(data.h.dims, h, data.h.attrs))
@@ -90,6 +94,7 @@ class Run:
             write_attributes(f"{self.path}/{parent}", {"complete": False})
         written = write_variables(f"{self.path}/{group}", data)
         write_attributes(f"{self.path}/{group}", {**written, **attrs, "complete": True})
+        release_freed_blocks()
 
     def clear(self, group: str) -> None:
         """Leave a group in place, marked incomplete, with its subgroups and nothing else."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 
 from sounder import schema
+from sounder.allocator import release_freed_blocks
 from sounder.errors import SounderError
 from sounder.files import PathLike, absolute, exists, filesystem
 from sounder.store.locking import locked
@@ -85,6 +86,7 @@ def _changing(run: Run) -> Iterator[None]:
     finally:
         if run.has("cir"):
             consolidate(run.path)
+        release_freed_blocks()
 
 
 def _occupied(path: str) -> bool:
