@@ -8,13 +8,14 @@ from typing import Literal
 from sounder.setup import Setup
 from sounder.units import SPEED_OF_LIGHT
 
-Quantity = Literal["carrier", "rate", "delay", "speed"]
+Quantity = Literal["carrier", "rate", "delay", "time", "speed"]
 
 # The range that is usual for radio, the unit, and what is typed instead, with its size.
 _USUAL: dict[Quantity, tuple[float, float, str, dict[str, float]]] = {
     "carrier": (1e5, 1e16, "Hz", {"GHz": 1e9, "MHz": 1e6}),
     "rate": (1e3, 1e13, "Hz", {"MHz": 1e6, "GHz": 1e9}),
     "delay": (0, 0.05, "s", {"ns": 1e-9, "us": 1e-6}),
+    "time": (0, 100, "s", {"ms": 1e-3, "us": 1e-6}),
     "speed": (0, 170, "m/s", {"km/h": 1 / 3.6}),
 }
 _SLOWEST_RADIO_RATE = 1e6

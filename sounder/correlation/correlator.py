@@ -1,19 +1,19 @@
-"""The kernel: the impulse responses of any run of snapshots, straight from the capture."""
+"""The kernel: the impulse responses of any snapshots, straight from the capture."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sounder.capture import Capture
 from sounder.clipping import count_clipped
 from sounder.correlation.band import Band
-from sounder.correlation.bins import BinFilter
 from sounder.correlation.engines import Engine, build_engine, per_thread
 from sounder.correlation.image import ImageCanceller
+from sounder.correlation.period_filter import PeriodFilter, period_window
 from sounder.correlation.schedule import Schedule
 from sounder.errors import SounderError
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
@@ -21,13 +21,40 @@ from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 _READ_SAMPLES = 1 << 23
 """About this much is read at a time: the fewer the calls, the less threads wait for each other."""
 
+_SHORTEST_BLOCK = 4
+_MAX_BLOCK_CELLS = 1 << 22
+
+
+class Following(NamedTuple):
+    """A Doppler shift that is added to the carrier, in steps."""
+
+    steps: np.ndarray
+    """The samples of the capture at which it changes."""
+    shifts: np.ndarray
+    """In cycles a period: before the first step, and after each."""
+
+
+_NO_SHIFT = Following(np.empty(0), np.zeros(1))
+
+
+class _Periods(NamedTuple):
+    """Where periods lie, in samples from the `base`, at which their segment begins."""
+
+    base: np.ndarray
+    elapsed: np.ndarray
+    """Samples for which the carrier had turned at the base, where lost ones were counted."""
+    origin: np.ndarray
+    start: np.ndarray
+    first: np.ndarray
+    """The first sample of the window."""
+
 
 @dataclass(frozen=True, eq=False)
 class Correlator(Snapshots):
     """h[n] = sum over the band of ``weights[k] Y[k] exp(j 2 pi k n / band.taps)``.
 
     Y are the Fourier coefficients of a period of the capture, or of its conjugate, around the
-    carrier.
+    carrier. A shift that is followed turns each period about its middle, so h keeps its phase.
     """
 
     capture: Capture
@@ -39,6 +66,7 @@ class Correlator(Snapshots):
     conjugate: bool = False
     engine: str = "auto"
     canceller: ImageCanceller | None = None
+    following: Following = _NO_SHIFT
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,131 +75,162 @@ class Correlator(Snapshots):
     @property
     def block_size(self) -> int:
         """Sized by all the taps of a period, since the work is the same however few are kept."""
-        return self.fitting_block(self.band.taps * min(self.schedule.average, 4))
+        fitting = self.fitting_block(self.band.taps * min(self.schedule.average, 4))
+        # The vector kernel needs a few periods to fill its lanes.
+        fills_lanes = self.band.taps * _SHORTEST_BLOCK <= _MAX_BLOCK_CELLS
+        return max(fitting, _SHORTEST_BLOCK) if fills_lanes else fitting
 
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
         return self.measure(start, stop)[0][:, taps]
 
     def measure(self, start: int, stop: int) -> tuple[np.ndarray, dict[str, float]]:
-        out = np.empty((stop - start, self.band.taps if self.canceller else self.taps), self.dtype)
-        fill = self._fill_aligned if self.schedule.is_aligned else self._fill_anywhere
-        edges = self.schedule.stretches.edges
-        cuts = [start, *edges[(edges > start) & (edges < stop)].tolist(), stop]
-        with np.errstate(invalid="ignore", over="ignore"):
-            clipped = sum(
-                fill(first, out[first - start : last - start]) for first, last in pairwise(cuts)
-            )
-        if not np.isfinite(out[:, 0]).all():
-            raise self._not_finite(start + int(np.argmin(np.isfinite(out[:, 0]))))
-        return (self.canceller(out) if self.canceller else out), {"samples_clipped": clipped}
+        h, clipped = self._compute(np.arange(start, stop))
+        return h, {"samples_clipped": clipped}
 
-    def _fill_aligned(self, snapshot: int, out: np.ndarray) -> int:
-        """Whole periods share their bins, so those to be averaged are added before the FFT."""
-        engine = per_thread(self, self._engine)
-        period, average = round(self.schedule.period), self.schedule.average
-        position = self.position(snapshot)
-        clipped = 0
-        rows = max(self._read_size // period, 1)
-        if average == 1:
-            for taps in _pieces(out, -(-rows // engine.batch) * engine.batch):
-                samples, count = self._samples(position, len(taps) * period)
-                engine(samples.reshape(-1, period), taps)
-                position, clipped = position + samples.size, clipped + count
-            return clipped
-        sums = np.empty((len(out), period), np.complex64 if self.capture.is_complex else np.float32)
-        # A long average is added in parts whose length is fixed, since it decides the rounding.
-        part = max(_READ_SAMPLES // period, 1)
-        for totals in _pieces(sums, max(rows // average, 1) if average <= part else 1):
-            for done in range(0, average, part):
-                shape = (len(totals), min(part, average - done), period)
-                stored = self.capture.reader.read(position, math.prod(shape))
-                added = np.empty_like(totals) if done else totals
-                span = engine.add(stored.reshape(shape), added)
-                if done:
-                    totals += added
-                clipped += count_clipped(stored, self.capture.limits, span)
-                position += stored.size
-        engine(self._with_offset(sums, average), out)
-        return clipped
+    def pick(self, snapshots: np.ndarray) -> np.ndarray:
+        """Any snapshots. A batch of them costs little more than a single one."""
+        return self._compute(snapshots)[0]
 
-    def _engine(self) -> Engine:
-        period = round(self.schedule.period)
-        bins = self.band.spread(self.band.harmonics + round(self.schedule.cycles))
-        bin_filter = BinFilter(
-            period,
-            self.capture.is_complex,
-            (-bins if self.conjugate else bins) % period,
-            self.band.spread(self._sample_weights),
-            self.band.taps if self.canceller else self.taps,
-            self.conjugate,
-        )
-        return build_engine(bin_filter, self.engine)
+    def shifts(self, snapshots: np.ndarray) -> np.ndarray:
+        """The Doppler shift that each is correlated at, in cycles a period."""
+        steps, shifts = self.following
+        return shifts[np.searchsorted(steps, self.positions(snapshots), side="right")]
 
-    def _fill_anywhere(self, snapshot: int, out: np.ndarray) -> int:
-        from sounder.correlation.demodulation import Demodulator
-
-        schedule, average = self.schedule, self.schedule.average
-        engine = per_thread(self, lambda: Demodulator(schedule, self.band, self._sample_weights))
-        stretch, starts = schedule.locate(snapshot + np.arange(len(out)))
-        segment = schedule.segments[schedule.stretches.segment[stretch[0]]]
-        origin = schedule.stretches.origin[stretch[0]]
-        clipped = 0
-        for taps, begins in zip(*(_pieces(a, engine.batch) for a in (out, starts)), strict=True):
-            periods = (begins[:, None] + schedule.period * np.arange(average)).ravel()
-            sums = np.zeros((len(taps), len(self.weights)), self.dtype)
-            for batch in _pieces(np.arange(len(periods)), engine.batch):
-                firsts = engine.first_samples(periods[batch], segment.size)
-                low, high = int(firsts[0]), int(firsts[-1]) + engine.length
-                # Windows overlap; each sample is counted with the period that it belongs to.
-                ends = np.rint(periods[batch[[0, -1]]] + [0, schedule.period]).astype(int)
-                own = slice(*(ends - low).clip(0))
-                samples, count = self._samples(segment.start + low, high - low, own)
-                samples = samples.conj() if self.conjugate else samples
-                windows = [samples[first : first + engine.length] for first in firsts - low]
-                for row, spectrum in zip(
-                    batch, engine.spectra(windows, firsts, origin), strict=True
-                ):
-                    sums[row // average] += spectrum
-                clipped += count
-            engine.to_taps(sums, taps)
-        if schedule.elapsed:
-            # The carrier turned on while samples were lost.
-            cycles = schedule.carrier * schedule.elapsed[schedule.stretches.segment[stretch[0]]]
-            out *= np.exp(-2j * np.pi * (cycles % 1))
-        return clipped
-
-    @property
-    def _read_size(self) -> int:
-        return max(_READ_SAMPLES, self.capture.read_size)
-
-    @cached_property
-    def _keeps_offset(self) -> bool:
-        """A constant offset falls in one bin, so outside the band it need not be applied."""
-        if not self.capture.offset or not self.schedule.is_aligned:
-            return bool(self.capture.offset)
-        bins = (self.band.harmonics + round(self.schedule.cycles)) % round(self.schedule.period)
-        return not bins.all()
-
-    @property
-    def _sample_weights(self) -> np.ndarray:
-        """The weights for sums of stored values."""
-        return self.weights * self.capture.scale / (self.schedule.period * self.schedule.average)
-
-    def _samples(self, offset: int, count: int, own: slice = ALL_TAPS) -> tuple[np.ndarray, int]:
-        """Unscaled samples, and how many of the `own` ones are clipped."""
-        samples = self.capture.reader.read(offset, count)
-        return self._with_offset(samples), count_clipped(samples[own], self.capture.limits)
-
-    def _with_offset(self, sums: np.ndarray, terms: int = 1) -> np.ndarray:
-        if not self._keeps_offset:
-            return sums
-        return sums + self.capture.dtype.type(terms * self.capture.offset / self.capture.scale)
+    def positions(self, snapshots: np.ndarray) -> np.ndarray:
+        """The samples of the capture at which they start."""
+        periods = self._periods(snapshots, range(1))
+        return periods.base + np.rint(periods.start).astype(np.int64)
 
     def position(self, snapshot: int) -> int:
-        """The sample of the capture at which a snapshot starts."""
-        stretch, start = self.schedule.locate(np.array(snapshot))
-        segment = self.schedule.segments[self.schedule.stretches.segment[stretch]]
-        return segment.start + round(float(start))
+        return int(self.positions(np.array([snapshot]))[0])
+
+    def _compute(self, snapshots: np.ndarray) -> tuple[np.ndarray, int]:
+        out, clipped = np.empty((len(snapshots), self.taps), self.dtype), 0
+        shifts = self.shifts(snapshots)
+        for rows in _runs(np.diff(shifts) != 0) if len(snapshots) else ():
+            shift, h = float(shifts[rows.start]), out[rows]
+            if self.canceller:
+                h = np.empty((len(h), self.band.taps), self.dtype)
+            with np.errstate(invalid="ignore", over="ignore"):
+                clipped += self._fill(snapshots[rows], shift, h)
+            if not np.isfinite(h[:, 0]).all():
+                raise self._not_finite(int(snapshots[rows][np.argmin(np.isfinite(h[:, 0]))]))
+            if self.canceller:
+                out[rows] = self.canceller(h, shift)
+        return out, clipped
+
+    def _fill(self, snapshots: np.ndarray, shift: float, out: np.ndarray) -> int:
+        """Returns how many samples are clipped."""
+        engine = per_thread(self, lambda: self._engine(shift), key=shift)
+        average, length = self.schedule.average, len(self._window)
+        # A long average is added in parts whose length is fixed, since it decides the rounding.
+        part = max(_READ_SAMPLES // length, 1)
+        rows = max(self.capture.read_size // length, part)
+        rows += -rows % engine.batch
+        sums = out
+        if self._adds_samples:
+            sums = np.empty((len(out), length), self._sum_type)
+        clipped = 0
+        for piece in _pieces(len(out), max(rows // average, 1)):
+            for done in range(0, average, part):
+                periods = self._periods(snapshots[piece], range(done, min(done + part, average)))
+                added = np.empty_like(sums[piece]) if done else sums[piece]
+                clipped += self._add(engine, periods, shift, added)
+                if done:
+                    sums[piece] += added
+        if self._adds_samples:
+            ramps = self._ramps(self._periods(snapshots, range(1)), shift)
+            engine(sums.ravel(), length * np.arange(len(out)), out, ramps)
+        return clipped
+
+    def _add(self, engine: Engine, periods: _Periods, shift: float, out: np.ndarray) -> int:
+        """Sum the periods of each snapshot into a row of `out`: as samples, or else as taps."""
+        samples, firsts, own = self._samples(periods)
+        if self._adds_samples:
+            span = engine.add(samples.reshape(len(out), -1, out.shape[1]), out)
+        elif len(firsts) == len(out):
+            span = engine(samples, firsts, out, self._ramps(periods, shift))
+        else:
+            taps = np.empty((len(firsts), out.shape[1]), self.dtype)
+            span = engine(samples, firsts, taps, self._ramps(periods, shift))
+            taps.reshape(len(out), -1, out.shape[1]).sum(axis=1, out=out)
+        return sum(count_clipped(samples[part], self.capture.limits, span) for part in own)
+
+    @cached_property
+    def _adds_samples(self) -> bool:
+        """Whole periods share their bins, so those to be averaged are added before the FFT."""
+        return self.schedule.average > 1 and self.schedule.is_aligned
+
+    @property
+    def _sum_type(self) -> np.dtype:
+        return np.dtype(np.complex64 if self.capture.is_complex else np.float32)
+
+    @cached_property
+    def _segments(self) -> np.ndarray:
+        """The first sample, the size and the elapsed samples of each stretch's segment."""
+        segments = self.schedule.segments
+        elapsed = self.schedule.elapsed or [0] * len(segments)
+        table = [(each.start, each.size, n) for each, n in zip(segments, elapsed, strict=True)]
+        return np.array(table, np.int64)[self.schedule.stretches.segment].T
+
+    @cached_property
+    def _window(self) -> np.ndarray:
+        return period_window(self.schedule.period, int(self._segments[1].min()))
+
+    def _engine(self, shift: float) -> Engine:
+        capture, schedule = self.capture, self.schedule
+        terms = schedule.average if self._adds_samples else 1
+        wanted = PeriodFilter(
+            period=schedule.period,
+            cycles=schedule.cycles + shift,
+            window=self._window,
+            stored=self._sum_type if self._adds_samples else capture.stored_dtype,
+            offset=terms * capture.offset / capture.scale if capture.offset else 0.0,
+            conjugate=self.conjugate,
+            band=self.band,
+            weights=self.weights * capture.scale / (schedule.period * schedule.average),
+            taps=self.band.taps if self.canceller else self.taps,
+            ramped=bool(shift) or not schedule.is_aligned,
+        )
+        return build_engine(wanted, self.engine)
+
+    def _periods(self, snapshots: np.ndarray, numbers: range) -> _Periods:
+        """The periods with these `numbers` in each of the snapshots."""
+        period, length = self.schedule.period, len(self._window)
+        stretch, starts = self.schedule.locate(snapshots)
+        stretch = np.repeat(stretch, len(numbers))
+        starts = np.add.outer(starts, period * np.array(numbers)).ravel()
+        base, size, elapsed = self._segments[:, stretch]
+        firsts = np.rint(starts - (length - period) / 2).clip(0, size - length).astype(np.int64)
+        return _Periods(base, elapsed, self.schedule.stretches.origin[stretch], starts, firsts)
+
+    def _ramps(self, periods: _Periods, shift: float) -> np.ndarray | None:
+        """Refer each window's phases to the segment's first sample and the sequence's origin."""
+        if self.schedule.is_aligned and not shift:
+            return None
+        period = self.schedule.period
+        slope = (periods.first - periods.origin) / period % 1
+        carrier = self.schedule.carrier * (periods.elapsed + periods.first) % 1
+        phase = carrier + slope * self.band.harmonics[0]
+        middle = (periods.start - periods.first) / period + 0.5
+        return np.stack([phase - shift * middle, slope], axis=1)
+
+    def _samples(self, periods: _Periods) -> tuple[np.ndarray, np.ndarray, list[slice]]:
+        """Stored values, where each window starts in them, and the parts that the periods own.
+
+        Windows overlap, and a clipped sample must be counted only once.
+        """
+        firsts, length = periods.base + periods.first, len(self._window)
+        leads, gaps = periods.start - periods.first, np.diff(firsts)
+        pieces, own, held = [], [], 0
+        for run in _runs((gaps <= 0) | (gaps > length)):
+            low, last = int(firsts[run.start]), run.stop - 1
+            pieces.append(self.capture.reader.read(low, int(firsts[last]) + length - low))
+            firsts[run] += held - low
+            end = firsts[last] + leads[last] + self.schedule.period
+            own.append(slice(held + max(round(leads[run.start]), 0), round(end)))
+            held += len(pieces[-1])
+        return np.concatenate(pieces) if len(pieces) > 1 else pieces[0], firsts, own
 
     def _not_finite(self, snapshot: int) -> SounderError:
         span = int(self.schedule.period * self.schedule.average)
@@ -189,5 +248,11 @@ class Correlator(Snapshots):
         )
 
 
-def _pieces(rows: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    return (rows[first : first + size] for first in range(0, len(rows), size))
+def _pieces(count: int, size: int) -> Iterator[slice]:
+    return (slice(first, first + size) for first in range(0, count, size))
+
+
+def _runs(breaks: np.ndarray) -> Iterator[slice]:
+    """The runs of a sequence, given whether it `breaks` between each item and the next."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(breaks) + 1]
+    return (slice(first, stop) for first, stop in pairwise(edges))

@@ -39,6 +39,14 @@ def clipping(clipped: int, used: int) -> str | None:
     )
 
 
+def slow_engine(failure: str | None) -> str | None:
+    """`failure` is why the vector kernel cannot run."""
+    return failure and (
+        f"The vector kernel cannot be compiled here ({failure}), so FFTW does its work. The result "
+        "is the same, but takes longer. Reinstall llvmlite, or pass --engine fftw."
+    )
+
+
 def lossy_averaging(single: Correlator, average: int) -> str | None:
     """Compare the power of a few averaged snapshots with that of the periods in them."""
     averaged = replace(single.schedule, average=average)
@@ -49,7 +57,7 @@ def lossy_averaging(single: Correlator, average: int) -> str | None:
         first = single.schedule.snapshot_at(segment, start)
         # A long average is judged by evenly spaced runs of periods from all of its length.
         runs = np.linspace(first, first + average - min(count, 16), -(-count // 16)).astype(int)
-        h = np.concatenate([single.read(run, run + min(count, 16)) for run in runs])
+        h = single.pick(np.add.outer(runs, np.arange(min(count, 16))).ravel())
         apart += power_sum(h) / len(h)
         together += np.abs(h.mean(axis=0)) ** 2
     noise = noise_floor(apart).mean
@@ -66,8 +74,10 @@ def lossy_averaging(single: Correlator, average: int) -> str | None:
 def energy_beyond_gate(plain: Correlator, canceller: ImageCanceller) -> str | None:
     """`plain` keeps all taps and does not cancel."""
     count = plain.shape[0]
-    h = np.concatenate([plain.read(first, min(first + 8, count)) for first in _spread(count)])
-    rest = power_sum(canceller.unexplained(h))
+    snapshots = np.unique(np.add.outer(_spread(count), np.arange(8)).clip(max=count - 1))
+    h, shifts = plain.pick(snapshots), plain.shifts(snapshots)
+    parts = [canceller.unexplained(h[shifts == shift], shift) for shift in np.unique(shifts)]
+    rest = power_sum(np.concatenate(parts))
     peak = power_sum(h).max()
     if rest.max() <= max(noise_floor(rest[rest > 0]).threshold, peak * from_db(_CANCELLED_DB)):
         return None

@@ -83,6 +83,12 @@ def build_correlator(
             f"{capture.name} is too short: it holds {longest:,} samples in a row, and one period "
             f"takes {period:,.0f}. Check the rates and the dtype, or record for longer."
         )
+    if not capture.is_complex and 0 < abs(schedule.cycles) < 0.5:
+        raise SounderError(
+            f"An intermediate_frequency of {carrier:g} Hz is under half a cycle in a period, so "
+            f"the real samples of {capture.name} cannot tell the signal from its mirror image. "
+            "Give it in Hz, such as 500e6; or 0 if the samples are at baseband."
+        )
     at_baseband = not capture.is_complex and carrier == 0
     band = choose_band(reference, one_sided=at_baseband)
     # Taking the real part halves a signal, unless it was real already.

@@ -1,17 +1,27 @@
-"""The false taps that a path leaves: the code's sidelobes, and the folded spectrum of a real IF."""
+"""The false taps that a path leaves.
+
+They come from the code's sidelobes, from the folded spectrum of a real IF, and from a Doppler shift
+that turns the path within a period.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
 from sounder.correlation.band import estimator_weights
 from sounder.correlation.correlator import Correlator
-from sounder.correlation.image import ImageCanceller, build_canceller, longest_gate
+from sounder.correlation.image import ImageCanceller, longest_gate
 from sounder.correlation.options import CorrelationOptions
-from sounder.units import to_db
+from sounder.correlation.period_filter import phasor
+from sounder.sync.doppler import Probes
+from sounder.units import from_db, to_db
 from sounder.waveforms.reference import Reference
 
-CANCELLED_SPUR_DB = -75.0
 _FLOAT32_SPUR_DB = -120.0
 _MAIN_LOBE_CELLS = 4
+_NO_TURN = 1e-3
+_TRIED_DELAYS = (0.0, 0.06, 0.27, 0.55)
+"""In periods. The false taps of a turning path depend a little on where its code is cut."""
 
 
 class Spurs:
@@ -22,25 +32,70 @@ class Spurs:
     ) -> None:
         self._correlator, self._reference, self._options = correlator, reference, options
         band, schedule = correlator.band, correlator.schedule
-        weights = estimator_weights(reference, band, options)
-        self._wanted = weights * reference.spectrum(band.harmonics)
+        self._weights = estimator_weights(reference, band, options)
+        self._spectrum = reference.spectrum(band.harmonics)
         # Sampling repeats the spectrum; the receiver's filter leaves the copy nearest the carrier.
         mirrored, samples = -band.harmonics - round(2 * schedule.cycles), round(schedule.period)
         image = reference.spectrum((mirrored + samples // 2) % samples - samples // 2).conj()
-        self._image = weights * image * (not correlator.capture.is_complex and schedule.cycles != 0)
+        self._image = image * (not correlator.capture.is_complex and schedule.cycles != 0)
 
-    def level_db(self) -> float:
-        """The strongest false tap of a path on a tap, relative to it.
+    def steady_db(self, shift: float = 0.0) -> float:
+        """The strongest false tap of a path on a tap, relative to it, if its `shift` is followed.
 
         The lobes that the taper itself gives a path are not counted: they fall with distance.
         """
         band = self._correlator.band
         taper = band.taper(self._options.taper)
-        error = np.abs(band.to_taps(taper * self._wanted - taper / taper.sum()))
+        error = np.abs(band.to_taps(taper * self._weights * self._spectrum - taper / taper.sum()))
         # Close to the path, a difference from the ideal only changes the lobe's shape.
         sidelobe = error[band.distances > _MAIN_LOBE_CELLS].max(initial=0)
-        folded = np.abs(band.to_taps(taper * self._image)).max()
+        folded, cycles = 0.0, 2 * self._correlator.schedule.cycles
+        if self._image.any():
+            # The image lies between the harmonics by this much, and so turns within a period.
+            turn = cycles - round(cycles) + 2 * shift
+            delays = _TRIED_DELAYS if abs(turn) > _NO_TURN else (0.0,)
+            folded = self._turned(self._image, phasor(turn * self._times), delays).max()
         return max(float(to_db(sidelobe**2 + folded**2)), _FLOAT32_SPUR_DB)
+
+    def turning_db(self, probes: Probes) -> float:
+        """The strongest false tap that the paths' own shifts leave, in the worst probe."""
+        found = [probes.found[first] for first in sorted(probes.found)]
+        # A probe may fall in a fade, whose peak says nothing of the profile's.
+        peaks = [max(p.peak for p in found[max(n - 1, 0) : n + 2]) for n in range(len(found))]
+        worst = max((p.turning / peak for p, peak in zip(found, peaks, strict=True)), default=0.0)
+        if not worst:
+            return -np.inf
+        taper = self._correlator.band.taper(self._options.taper)
+        taps_of_a_path = self._correlator.band.taps * np.sum(taper**2) / taper.sum() ** 2
+        return float(to_db(self._turning * worst / taps_of_a_path))
+
+    def shift_leaving(self, level_db: float) -> float:
+        """The Doppler shift, in cycles a period, whose false taps reach this level."""
+        return float(np.sqrt(from_db(level_db) / self._turning)) if self._turning else np.inf
+
+    @cached_property
+    def _turning(self) -> float:
+        """The power of the strongest false tap of a unit path, over its squared shift."""
+        error = self._turned(self._spectrum, 2j * np.pi * self._times, _TRIED_DELAYS)
+        return float(error[self._correlator.band.distances > _MAIN_LOBE_CELLS].max(initial=0)) ** 2
+
+    @property
+    def _times(self) -> np.ndarray:
+        """In periods from the middle of one, a tap apart."""
+        return (np.arange(self._correlator.band.taps) + 0.5) / self._correlator.band.taps - 0.5
+
+    def _turned(
+        self, spectrum: np.ndarray, factor: np.ndarray, delays: tuple[float, ...]
+    ) -> np.ndarray:
+        """|h| of a signal times a `factor` over time, counted from its delay; the most of all."""
+        band = self._correlator.band
+        weights = self._weights * band.taper(self._options.taper)
+        worst = np.zeros(band.taps)
+        for delay in np.rint(np.multiply(delays, band.taps)).astype(int):
+            signal = band.to_taps(spectrum * phasor(band.offsets * delay / band.taps))
+            h = band.to_taps(weights * band.to_spectrum(signal * factor))
+            worst = np.maximum(worst, np.abs(np.roll(h, -delay)))
+        return worst
 
     def obstacle(self, taps: int) -> str | None:
         """Why the image of a channel within the first `taps` cannot be cancelled, if it cannot."""
@@ -61,4 +116,5 @@ class Spurs:
 
     def canceller(self, taps: int) -> ImageCanceller:
         """For a channel within the first `taps`, which no `obstacle` rules out."""
-        return build_canceller(self._correlator.band, self._image, taps, self._options.engine)
+        band = self._correlator.band
+        return ImageCanceller(band, self._weights, self._image, taps, self._options.engine)

@@ -11,12 +11,15 @@ from sounder.clipping import clipping_limits
 from sounder.correlation import health
 from sounder.correlation.calibration import calibration_factor
 from sounder.correlation.correlator import Correlator
+from sounder.correlation.engines import kernel_failure
+from sounder.correlation.motion import follow_motion
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.receiver import complete_setup
-from sounder.correlation.spurs import CANCELLED_SPUR_DB, Spurs
+from sounder.correlation.spurs import Spurs
 from sounder.errors import SounderError, warn
 from sounder.files import PathLike
 from sounder.formats.opening import load_capture
+from sounder.plausibility import delay_doubts, setup_doubts
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.sync.acquisition import Acquisition, acquire
@@ -57,8 +60,14 @@ def prepare(
     """The lazy ``h``, and the setup with everything filled in that was found out on the way."""
     _check(options)
     given = complete_setup(setup, capture)
+    # These come first, since a wrong unit may well end in an error.
+    doubts = setup_doubts(given)
+    for note in doubts:
+        warn(note)
     found = acquire(replace(capture, limits=clipping_limits(capture)), given, options)
     single, reference, notes = found.correlator, found.reference, list(found.notes)
+    delays = {"--max-delay": options.max_delay, "--calibration-delay": options.calibration_delay}
+    notes += delay_doubts(delays, reference.period)
     band, units = single.band, capture.units
     if options.calibration is not None:
         factor = _calibration(found.setup, options)
@@ -71,12 +80,15 @@ def prepare(
         )
     taps = band.taps
     if options.max_delay is not None:
-        taps = min(int(options.max_delay / reference.tap_spacing + 1e-6) + 1, taps)
+        taps = int(min(options.max_delay / reference.tap_spacing + 1e-6, taps - 1)) + 1
     spurs = Spurs(single, reference, options)
     if options.cancel_image and (obstacle := spurs.obstacle(taps)):
         raise SounderError(f"--cancel-image does not apply: {obstacle}. Leave it out.")
     canceller = spurs.canceller(taps) if options.cancel_image else None
+    single, motion, remarks = follow_motion(single, found.jumps, spurs, canceller)
     checks = [
+        *remarks,
+        options.engine == "auto" and health.slow_engine(kernel_failure()),
         options.average > 1 and health.lossy_averaging(single, options.average),
         canceller and health.energy_beyond_gate(single, canceller),
     ]
@@ -93,9 +105,9 @@ def prepare(
         "delay_period": reference.period,
         "carrier_frequency": found.setup.receiver.carrier_frequency,
         "propagation_speed": found.setup.receiver.propagation_speed,
-        "spur_level_db": CANCELLED_SPUR_DB if canceller else spurs.level_db(),
         "time_known": all(segment.time is not None for segment in capture.spans),
-        "warnings": notes,
+        "warnings": [*doubts, *notes],
+        **motion,
         **found.attrs,
     }
     delay = np.arange(computed) * reference.tap_spacing

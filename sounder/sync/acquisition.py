@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sounder.capture import Capture
 from sounder.correlation.correlator import Correlator
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.receiver import build_correlator
+from sounder.plausibility import wrong_unit
 from sounder.setup import Setup
 from sounder.sync.bursts import locate_bursts
 from sounder.sync.clocks import carrier_trials, coarse_carrier, refine_clocks
@@ -31,6 +34,8 @@ class Acquisition:
     """``clocks``, ``delay_jumps`` and ``segment_shifts`` of the ``cir`` group."""
     notes: list[str]
     """Warnings."""
+    jumps: list[int]
+    """The first snapshot after each delay jump."""
 
 
 def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acquisition:
@@ -38,18 +43,22 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
     setup = _with_polynomial(capture, setup, options)
     reference, waveform, receiver = build_reference(setup), setup.waveform, setup.receiver
     nominal = correlator = build_correlator(capture, setup, reference, options)
+    attrs: dict[str, Any] = {}
+    notes = []
     if not receiver.locked:
         correlator = coarse_carrier(correlator, receiver.carrier_frequency)
     if waveform and waveform.burst_periods and waveform.burst_interval:
         interval = waveform.burst_interval / reference.period
         correlator = locate_bursts(correlator, waveform.burst_periods, interval)
+        seconds = capture.size / nominal.schedule.sample_rate
+        if len(capture.spans) == 1 and waveform.burst_interval > 2 * seconds:
+            reason = f"is far longer than the capture's {seconds:.4g} s, so one burst is used"
+            notes.append(wrong_unit("burst_interval", waveform.burst_interval, "time", reason))
+    # Short lags first: few of their pairs straddle a jump that is not yet known.
+    short = max(int(correlator.shape[0] * _SHORT_SHARE), 4)
     if not receiver.locked:
-        # Short lags first: few of their pairs straddle a jump that is not yet known.
-        longest = max(int(correlator.shape[0] * _SHORT_SHARE), 4)
-        correlator = refine_clocks(correlator, [], longest)
+        correlator = refine_clocks(correlator, [], 1, short)
     jumps = find_jumps(correlator)
-    attrs: dict[str, Any] = {}
-    notes = []
     if waveform and waveform.kind == "prbs" and (held := other_polynomial(correlator, reference)):
         notes.append(
             f"No correlation peak of this run is a path: the capture holds the polynomial "
@@ -57,7 +66,9 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
             "right. Correct the polynomial in the setup."
         )
     if not receiver.locked:
-        correlator = refine_clocks(correlator, list(jumps), correlator.shape[0])
+        longest_run = int(np.diff(correlator.schedule.stretches.edges).max())
+        lag = short if short < longest_run // 2 and not jumps else 1
+        correlator = refine_clocks(correlator, list(jumps), lag, correlator.shape[0])
         attrs["clocks"], note = _describe_clocks(correlator, nominal)
         notes.append(note)
     if options.align_segments:
@@ -71,7 +82,7 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
     if jumps:
         attrs["delay_jumps"], note = _describe_jumps(correlator, jumps)
         notes.append(note)
-    return Acquisition(correlator, setup, reference, attrs, notes)
+    return Acquisition(correlator, setup, reference, attrs, notes, list(jumps))
 
 
 def _with_polynomial(capture: Capture, setup: Setup, options: CorrelationOptions) -> Setup:

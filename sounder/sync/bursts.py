@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sounder.capture import ArrayReader, Segment
+from sounder.capture import Reader, Segment
 from sounder.correlation.correlator import Correlator
 from sounder.correlation.schedule import Bursts
 from sounder.errors import SounderError
@@ -14,6 +15,7 @@ _STEPS_PER_PERIOD = 8
 _ZOOM = 3
 _FRAMES = 2
 _PEAK_TAPS = 4
+_MAX_INTERVAL_SAMPLES = 1e14
 
 
 def locate_bursts(correlator: Correlator, periods: int, interval: float) -> Correlator:
@@ -26,6 +28,11 @@ def locate_bursts(correlator: Correlator, periods: int, interval: float) -> Corr
         raise SounderError(
             f"burst_interval is {interval:.4g} periods long, too short for burst_periods = "
             f"{periods}. Give the seconds from one burst's start to the next one's."
+        )
+    if interval * correlator.schedule.period > _MAX_INTERVAL_SAMPLES:
+        raise SounderError(
+            f"burst_interval is {interval:.4g} periods long, more than any capture could span. "
+            "Give it in seconds."
         )
     offsets = tuple(
         _best_offset(correlator, segment, periods, interval)
@@ -46,29 +53,51 @@ def _best_offset(correlator: Correlator, segment: Segment, periods: int, interva
     """
     period = correlator.schedule.period
     length, size = math.ceil(period), min(segment.size, int(_FRAMES * interval * period))
-    padded = np.pad(correlator.capture.reader.read(segment.start, size), length)
-    capture = replace(correlator.capture, reader=ArrayReader(padded), size=len(padded))
-    pattern = period * np.add.outer(interval * np.arange(-2, _FRAMES + 1), range(periods)).ravel()
+    reader = _Padded(correlator.capture.reader, segment.start, size, length)
+    capture = replace(correlator.capture, reader=reader, size=size + 2 * length)
+    # No more of a burst than this can show in the opening.
+    seen = min(periods, size // length + 2)
+    pattern = period * np.add.outer(interval * np.arange(-2, _FRAMES + 1), range(seen)).ravel()
 
     def amplitudes(starts: np.ndarray) -> np.ndarray:
-        inside = np.rint(starts[(starts >= -length) & (starts <= size)]).astype(int) + length
-        windows = tuple(Segment(start, length, None) for start in inside.tolist())
+        inside = (starts >= -length) & (starts <= size)
+        windows = tuple(Segment(round(start) + length, length, None) for start in starts[inside])
         schedule = replace(correlator.schedule, segments=windows, elapsed=())
-        trial = replace(correlator, capture=capture, schedule=schedule)
-        return np.array([_peak_amplitude(trial.read(n, n + 1)[0]) for n in range(len(windows))])
+        trial, step = replace(correlator, capture=capture, schedule=schedule), correlator.block_size
+        blocks = (trial.read(n, min(n + step, len(windows))) for n in range(0, len(windows), step))
+        found = np.zeros(starts.shape)
+        found[inside] = [_peak_amplitude(h) for block in blocks for h in block]
+        return found
 
     step = period / _STEPS_PER_PERIOD
     grid = np.arange(-length, size, step)
     on_grid = amplitudes(grid)
+    earliest = -seen * period if interval * period > size + seen * period else 0
     best = max(
-        np.arange(0, interval * period, step),
+        np.arange(earliest, size if earliest else interval * period, step),
         key=lambda offset: np.interp(offset + pattern, grid, on_grid, 0, 0).sum(),
     )
     while step > 1:
         step /= _ZOOM
         offsets = best + step * np.arange(-_ZOOM + 1, _ZOOM)
-        best = max(offsets, key=lambda offset: amplitudes(offset + pattern).sum())
-    return float(round(best))
+        best = offsets[amplitudes(np.add.outer(offsets, pattern)).sum(axis=1).argmax()]
+    return float(round(best - (periods - seen) * period * (best < 0)))
+
+
+class _Padded(NamedTuple):
+    """The `size` samples from `start` on, with `margin` zeros on either side."""
+
+    reader: Reader
+    start: int
+    size: int
+    margin: int
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        first = offset - self.margin
+        low = min(max(first, 0), self.size - 1)
+        high = max(min(first + count, self.size), low + 1)
+        padded = np.pad(self.reader.read(self.start + low, high - low), self.margin)
+        return padded[offset - low :][:count]
 
 
 def _peak_amplitude(h: np.ndarray) -> float:

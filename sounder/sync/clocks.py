@@ -14,6 +14,8 @@ _SEARCH_HARMONICS = (8, 128)
 """The least and the most harmonics of the period searched on either side of the nominal IF."""
 _OSCILLATOR_ERROR = 50e-6
 _CLEARLY_BETTER = 1.5
+_CLEAR_PEAK = 50
+_TRIALS_PAST_PEAK = 5
 _PAIRS = 15
 _LAG_GROWTH = 4
 _REACH_TAPS = 4
@@ -48,26 +50,40 @@ def coarse_carrier(correlator: Correlator, carrier_frequency: float | None) -> C
     """
     count = min(_SEARCH_PERIODS, correlator.shape[0])
     trials = carrier_trials(correlator, carrier_frequency)
-    peaks = np.array([power_sum(replace(trial).read(0, count)).max() for trial in trials])
+    heights: list[float] = []
+    found = False
+    for trial in trials:
+        power = power_sum(replace(trial).read(0, count))
+        heights.append(power.max())
+        found = found or power.max() > _CLEAR_PEAK * power.mean()
+        # The peak grows with each harmonic towards the offset, so once it stops that is passed.
+        if found and len(heights) > np.argmax(heights) + _TRIALS_PAST_PEAK:
+            break
+    peaks, trials = np.array(heights), trials[: len(heights)]
     near = int(np.argmax(peaks >= peaks.max() / _CLEARLY_BETTER))
     cycles = np.array([trial.schedule.cycles for trial in trials])
     return trials[np.argmax(peaks * (np.abs(cycles - cycles[near]) < 0.75))]
 
 
-def refine_clocks(correlator: Correlator, breaks: list[int], longest_lag: int) -> Correlator:
-    """Remove the drift in delay and in phase between snapshots ever further apart.
+def refine_clocks(
+    correlator: Correlator, breaks: list[int], lag: int, longest_lag: int
+) -> Correlator:
+    """Remove the drift in delay and in phase between snapshots ever further apart, from `lag` on.
 
     Each lag leaves too little error to be ambiguous at the next. Pairs are taken from all over
     the record, never across one of the `breaks`, and the median ignores a few bad ones. The phase
     is followed only as long as the channel stays coherent.
     """
-    lag, coherent = 1, True
+    coherent = True
     while lag <= longest_lag and (firsts := _pairs(correlator, breaks, lag)):
         profiles = Profiles(correlator)
+        profiles.load([*firsts, *(n + lag for n in firsts)])
         shift = float(np.median([profiles.shift(n, n + lag, _REACH_TAPS) for n in firsts]))
-        turn = np.mean([np.sign(profiles.likeness(n, n + lag, shift)) for n in firsts])
-        coherent = coherent and abs(turn) >= _MIN_COHERENCE
-        cycles = float(np.angle(turn)) / (2 * np.pi * lag) if coherent else 0.0
+        cycles = 0.0
+        if coherent:
+            turn = np.mean([np.sign(profiles.likeness(n, n + lag, shift)) for n in firsts])
+            coherent = abs(turn) >= _MIN_COHERENCE
+            cycles = float(np.angle(turn)) / (2 * np.pi * lag) if coherent else 0.0
         correlator = _retuned(correlator, cycles, 1 + shift / (lag * correlator.taps))
         widest = int(np.diff(_edges(correlator, breaks)).max()) * 3 // 4
         lag = widest if lag < widest < lag * _LAG_GROWTH else lag * _LAG_GROWTH

@@ -30,6 +30,7 @@ def find_jumps(correlator: Correlator) -> dict[int, float]:
         if stop - first <= 2 * _SIDE + 1:
             continue
         probes = np.unique(np.linspace(first, stop - 1, _INTERVALS + 1).astype(int)).tolist()
+        profiles.load(probes)
         pending = list(pairwise(probes))
         drift = float(np.median([profiles.shift(a, b) / (b - a) for a, b in pending]))
         while pending and len(jumps) < _MAX_JUMPS:
@@ -85,10 +86,7 @@ def _confirm_in_noise(profiles: Profiles, before: int, past: int, stretch: range
     later = range(past, min(past + _AVERAGED, stretch.stop))
     if min(len(earlier), len(later)) < _AVERAGED // 2:
         return None
+    profiles.load([*earlier, *later])
     size = float(np.median([profiles.shift(a, b) for a, b in zip(earlier, later, strict=False)]))
-    old, new = (profiles.paths(side) for side in (earlier, later))
-
-    def likeness(shift: int) -> float:
-        return float(2 * old @ np.roll(new, -shift) / (old @ old + new @ new or 1))
-
-    return size if likeness(round(2 * size)) > 0.8 and likeness(0) < 0.2 else None
+    moved, unmoved = (profiles.overlap(earlier, later, shift) for shift in (size, 0))
+    return size if moved > 0.8 and unmoved < 0.2 else None

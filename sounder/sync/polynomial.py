@@ -8,7 +8,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from sounder.correlation.correlator import Correlator
 from sounder.errors import SounderError
@@ -30,8 +29,10 @@ def other_polynomial(correlator: Correlator, reference: Reference) -> tuple[int,
     A third of the wrong ones leave peaks that pass for paths. But none gathers more than about a
     tenth of the energy in one tap, so a capture that does is not searched.
     """
+    if reference.taps.bit_length() > _MAX_CHECKED_DEGREE:
+        return None
     power = np.abs(correlator.read(0, 1)[0]) ** 2
-    if reference.taps.bit_length() > _MAX_CHECKED_DEGREE or power.max() > _GATHERED * power.sum():
+    if power.max() > _GATHERED * power.sum():
         return None
     step = _best_step(correlator, reference, _CHECKED_PERIODS)
     return None if step is None or step == 1 else _polynomial(reference, step)
@@ -72,6 +73,9 @@ def _decimations(length: int) -> list[int]:
 
 def _best_step(trial: Correlator, reference: Reference, periods: int) -> int | None:
     """The candidate whose strongest tap stands out from its mean far more than any other's."""
+    # Imported here, since most captures need no search and SciPy is slow to load.
+    from scipy import fft
+
     length, harmonics = reference.taps, trial.band.harmonics
     weights = trial.band.taper("hann") / reference.pulse_spectrum(harmonics)
     received = fft.fft(replace(trial, weights=weights).read(0, min(periods, trial.shape[0])))

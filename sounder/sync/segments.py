@@ -34,7 +34,10 @@ def _shifts(correlator: Correlator, most: int) -> dict[int, float]:
     """By segment, the taps by which its first snapshot is delayed against the very first."""
     stretches = correlator.schedule.stretches
     segments, firsts = np.unique(stretches.segment, return_index=True)
+    if len(segments) == 1:
+        return {}
     profiles = Profiles(correlator)
+    profiles.load(stretches.edges[firsts[:most]].tolist())
     return {
         int(segment): profiles.shift(0, int(stretches.edges[first]))
         for segment, first in zip(segments[1:most], firsts[1:most], strict=True)

@@ -1,43 +1,57 @@
 """How far one impulse response is delayed against another."""
 
-import numpy as np
-from scipy import fft
+from collections.abc import Iterable
+from dataclasses import replace
 
+import numpy as np
+
+from sounder.correlation.band import Band
 from sounder.correlation.correlator import Correlator
 from sounder.noise import noise_floor
 
 _NEWTON_STEPS = 3
+_SETTLED_TAPS = 1e-3
+"""A Newton step this short leaves an error of about its square."""
 
 
 class Profiles:
     """Single snapshots of a correlator, each computed once.
 
-    They are compared by their power profiles, which a change of phase does not disturb.
+    They are compared by their power profiles, which a change of phase does not disturb. Squaring
+    doubles the bandwidth, so the profiles have at least two points for each tap.
     """
 
     def __init__(self, correlator: Correlator) -> None:
-        self.correlator = correlator
-        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._size = fft.next_fast_len(2 * correlator.taps, real=True)
-        self._lags = fft.fftfreq(self._size) * correlator.taps
-        self._slope = (2 * np.pi / correlator.taps * np.arange(self._size // 2 + 1)).astype("f4")
+        taps = correlator.taps
+        self._size = size = min(n << (-(-2 * taps // n) - 1).bit_length() for n in (2, 6, 10))
+        self._fine = replace(correlator, band=Band(correlator.band.harmonics, size), taps=size)
+        self._known: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._lags = np.fft.fftfreq(size) * taps
+        self._slope = (2 * np.pi / taps * np.fft.fftfreq(size) * size).astype(np.float32)
 
-    def _entry(self, snapshot: int) -> tuple[np.ndarray, np.ndarray]:
-        if snapshot not in self._known:
-            h = self.correlator.read(snapshot, snapshot + 1)[0]
-            power = np.abs(self._oversampled(h, self._size)) ** 2
-            self._known[snapshot] = h, fft.rfft(power / (power.max() or 1))
+    def load(self, snapshots: Iterable[int]) -> None:
+        """Compute these together, which costs less than one by one."""
+        new = sorted(set(snapshots) - set(self._known))
+        for first in range(0, len(new), self._fine.block_size):
+            batch = new[first : first + self._fine.block_size]
+            h = self._fine.pick(np.array(batch))
+            power = np.abs(h) ** 2
+            peaks = power.max(axis=1, keepdims=True)
+            spectra = np.fft.rfft(power / np.where(peaks > 0, peaks, 1), norm="ortho")
+            self._known.update(zip(batch, zip(h, power, spectra, strict=True), strict=True))
+
+    def _entry(self, snapshot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Its finely spaced taps, their power, and the spectrum of that."""
+        self.load([snapshot])
         return self._known[snapshot]
-
-    def h(self, snapshot: int) -> np.ndarray:
-        return self._entry(snapshot)[0]
 
     def shift(self, earlier: int, later: int, reach: float = np.inf) -> float:
         """Taps by which `later` is delayed against `earlier`, looked for within +-`reach`."""
-        cross = self._entry(later)[1] * self._entry(earlier)[1].conj()
-        match = fft.irfft(cross, self._size)
+        self.load([earlier, later])
+        cross = self._entry(later)[2] * self._entry(earlier)[2].conj()
+        match = np.fft.irfft(cross, self._size)
         match[np.abs(self._lags) > reach] = -np.inf
-        shift, slope = float(self._lags[match.argmax()]), self._slope
+        shift, slope = float(self._lags[match.argmax()]), np.abs(self._slope[: len(cross)])
         real, imaginary = slope * cross.real, slope * cross.imag
         for _ in range(_NEWTON_STEPS):
             angle = slope * np.float32(shift)
@@ -45,32 +59,38 @@ class Profiles:
             curvature = np.sum(slope * (real * cos - imaginary * sin))
             if curvature <= 0:
                 break
-            gradient = -np.sum(real * sin + imaginary * cos)
-            shift += min(max(float(gradient / curvature), -0.5), 0.5)
+            step = float(-np.sum(real * sin + imaginary * cos) / curvature)
+            shift += min(max(step, -0.5), 0.5)
+            if abs(step) < _SETTLED_TAPS:
+                break
         return shift
 
-    def paths(self, snapshots: range) -> np.ndarray:
-        """Their mean power profile at half-tap steps, where it stands above the noise."""
-        h = np.array([self.h(snapshot) for snapshot in snapshots])
-        power = np.mean(np.abs(self._oversampled(h, 2 * h.shape[1])) ** 2, axis=0)
+    def overlap(self, earlier: range, later: range, shift: float) -> float:
+        """How alike the mean profiles of two runs are above the noise, from 0 to 1.
+
+        The `later` one is moved back by `shift` taps.
+        """
+        old, new = self._paths(earlier), self._paths(later)
+        moved = np.roll(new, -round(shift / self._lags[1]))
+        return float(2 * old @ moved / (old @ old + new @ new or 1))
+
+    def _paths(self, snapshots: range) -> np.ndarray:
+        self.load(snapshots)
+        power = np.mean([self._entry(snapshot)[1] for snapshot in snapshots], axis=0, dtype=float)
         floor, threshold = noise_floor(power)
         return np.where(power > threshold, power - floor, 0)
-
-    def _oversampled(self, h: np.ndarray, size: int) -> np.ndarray:
-        """Squaring doubles the bandwidth, so a power profile needs twice the taps."""
-        offsets = self.correlator.band.offsets
-        padded = np.zeros((*h.shape[:-1], size), np.complex64)
-        padded[..., offsets] = fft.fft(h)[..., offsets]
-        return fft.ifft(padded)
 
     def likeness(self, earlier: int, later: int, shift: float = 0.0) -> complex:
         """2 <b, a> / (|a|^2 + |b|^2) over the strong taps, with `later` moved back by `shift`.
 
         Its magnitude is 1 if the two differ only in phase, and its angle is that phase.
         """
-        a, b = self.h(earlier), self.h(later)
+        (a, power, _), (b, later_power, _) = self._entry(earlier), self._entry(later)
         if shift:
-            b = fft.ifft(fft.fft(b) * np.exp(2j * np.pi * fft.fftfreq(len(b)) * shift))
-        power = np.abs(a) ** 2 + np.abs(b) ** 2
+            angle, turn = self._slope * np.float32(shift), np.empty_like(b)
+            turn.real, turn.imag = np.cos(angle), np.sin(angle)
+            b = np.fft.ifft(np.fft.fft(b, norm="ortho") * turn, norm="ortho")
+            later_power = np.abs(b) ** 2
+        power = power + later_power
         strong = power >= 0.1 * power.max()
         return complex(2 * np.vdot(a[strong], b[strong]) / (power[strong].sum() or 1))

@@ -1,111 +1,142 @@
-"""A `BinFilter` as a table of compiled steps."""
-
-import ctypes
-from collections.abc import Iterator
+"""A `PeriodFilter` as a table of compiled steps."""
 
 import numpy as np
 
-from sounder.correlation.bins import BinFilter
+from sounder.correlation.period_filter import PeriodFilter, phasor
 from sounder.correlation.simd import routines
-from sounder.correlation.simd.assembler import ARGUMENTS, LANES, compiled
-from sounder.correlation.simd.factors import Pass, plan, prime_powers
-from sounder.correlation.simd.routines import CELL
+from sounder.correlation.simd.assembler import ARGUMENTS
+from sounder.correlation.simd.cells import cell_bytes
+from sounder.correlation.simd.gridding import Grid
+from sounder.correlation.simd.machine import compiled, widest_lanes
+from sounder.correlation.simd.program import Program, Step, Transform
 
-_STORED = ("int8", "int16", "int32", "float32")
-_MAX_POINTS = 1 << 16
+_STORED = ("int8", "uint8", "int16", "uint16", "int32", "float32")
+_FEWEST_LANES = 4
+_BATCH_TAPS = 1 << 20
+_MAX_POINTS = 1 << 23
 _MAX_ROWS_ADDED = 16
-_Routine = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
-def suits(bin_filter: BinFilter) -> bool:
-    """Whether this engine can run the filter, and is the faster one for it."""
-    points, odd = divmod(bin_filter.period, 1 if bin_filter.is_complex else 2)
-    sizes = (points, len(bin_filter.weights))
-    # FFTW is at its best on powers of two.
-    smooth = all(prime_powers(size) is not None and size % 8 for size in sizes)
-    return smooth and not odd and min(points, bin_filter.taps) >= LANES and points <= _MAX_POINTS
+def try_compiler() -> None:
+    """Raise an error unless routines can be compiled and loaded."""
+    compiled(routines.repeat, widest_lanes(), False)
+
+
+def suits(wanted: PeriodFilter) -> bool:
+    """Whether the rows fill a vector, and a batch of them takes no more than about 400 MB."""
+    values = wanted.length * (1 + wanted.is_complex)
+    return 2 * wanted.taps >= _lanes(wanted) < values <= _MAX_POINTS * 2
+
+
+def _lanes(wanted: PeriodFilter) -> int:
+    """Fewer for the longest periods, of which a block holds only a few."""
+    fitting = _BATCH_TAPS // max(wanted.band.taps, wanted.length // 8)
+    return min(widest_lanes(), 1 << max(fitting, _FEWEST_LANES).bit_length() - 1)
 
 
 class SimdEngine:
-    """Holds buffers, so each thread needs its own."""
+    """Holds buffers, so each thread needs its own.
 
-    batch = LANES
+    Values are taken in pairs as complex numbers, be they I and Q or two real samples.
+    """
 
-    def __init__(self, bin_filter: BinFilter) -> None:
-        self._filter = bin_filter
-        points = bin_filter.period // (1 if bin_filter.is_complex else 2)
-        size = len(bin_filter.weights)
-        forward, sample_places, bin_places = plan(points)
-        inverse, weight_places, tap_places = plan(size)
-        samples, spectrum = _cells(points), _cells(size)
-        pairs, weights = _untangle(bin_filter, points)
-        order = np.argsort(weight_places)
-        self._kept: list[np.ndarray] = []
-        self._steps = np.array(
-            [
-                self._step(0, 0, samples, sample_places * CELL, *_row(2 * points)),
-                *self._transform(samples, forward),
-                self._step(
-                    compiled(routines.weigh_bins),
-                    samples,
-                    spectrum,
-                    bin_places[pairs[order]] * CELL,
-                    weights[order].astype(np.complex64),
-                    size,
-                ),
-                *self._transform(spectrum, inverse),
-                self._step(
-                    compiled(routines.gather_taps),
-                    0,
-                    spectrum,
-                    tap_places * CELL,
-                    *_row(2 * bin_filter.taps),
-                ),
-            ],
-            np.int64,
+    def __init__(self, wanted: PeriodFilter, lanes: int | None = None) -> None:
+        self._filter, self.batch = wanted, lanes or _lanes(wanted)
+        self._program = Program(self.batch)
+        self._stored = _plain_values(np.zeros(0, wanted.stored)).dtype
+        self._extremes = np.empty((2, self.batch), np.float32)
+        self._per_pair = 1 if wanted.is_complex else 2
+        pairs, odd = -(-wanted.length // self._per_pair), wanted.length % self._per_pair
+        forward = Grid.choose(pairs, pairs if wanted.on_bins and not odd else None)
+        inverse = Grid.choose(len(wanted.weights), wanted.band.taps)
+        samples, spectrum = (Transform(self._program, grid.size) for grid in (forward, inverse))
+        steps = [
+            *self._transform_samples(forward, samples),
+            *self._weigh(forward, samples, inverse, spectrum),
+            self._gather(inverse, spectrum),
+        ]
+        self._steps = np.array(steps, np.int64)
+
+    def _transform_samples(self, grid: Grid, samples: Transform) -> list[Step]:
+        wanted, length = self._filter, self._filter.length * 2 // self._per_pair
+        places = self._halves(samples.inputs(grid.slots))[:length]
+        gains = np.repeat(grid.gains, 2)[:length] * np.repeat(wanted.window, 2 // self._per_pair)
+        offset = complex(wanted.offset)
+        if wanted.conjugate and wanted.is_complex:
+            gains[1::2] *= -1
+        offsets = [offset.real, offset.imag if wanted.is_complex else offset.real]
+        scatter = self._program.step(
+            (routines.scatter_samples, self._stored.name),
+            samples.buffer,
+            places,
+            gains.astype(np.float32),
+            np.array(offsets * (self.batch // 2), np.float32),
+            length,
+            -(-length // self.batch),
+            self._extremes,
+        )
+        return [scatter, *samples.steps(places)]
+
+    def _weigh(
+        self, forward: Grid, samples: Transform, inverse: Grid, spectrum: Transform
+    ) -> list[Step]:
+        """Real samples are transformed as x[2n] + j x[2n+1], whose spectrum Z gives theirs:
+
+        X(f) = (Z(2f) + Z*(-2f)) / 2 - j exp(-j 2 pi f) (Z(2f) - Z*(-2f)) / 2.
+        """
+        wanted, paired = self._filter, not self._filter.is_complex
+        frequencies = (wanted.cycles + wanted.band.harmonics) / wanted.period
+        centring = phasor(frequencies * self._per_pair * (forward.count // 2))
+        weights = wanted.weights * inverse.gains * centring
+        if paired:
+            turn = 1j * phasor(frequencies)
+            weights = np.stack([1 - turn, 1 + turn], axis=1) / 2 * weights[:, None]
+        writes = spectrum.inputs(inverse.slots)
+        weigh = self._program.step(
+            (routines.weigh_bins, forward.width, paired, wanted.ramped),
+            *_reading(forward, samples, frequencies * self._per_pair, paired),
+            spectrum.buffer,
+            writes,
+            weights.astype(np.complex64),
+            len(weights),
+        )
+        return [weigh, *spectrum.steps(self._halves(writes))]
+
+    def _gather(self, grid: Grid, spectrum: Transform) -> Step:
+        """A forward transform read at negative frequencies is the inverse one."""
+        taps = self._filter.taps
+        return self._program.step(
+            (routines.gather_taps, grid.width),
+            *_reading(grid, spectrum, -np.arange(taps) / self._filter.band.taps, paired=False),
+            taps,
+            -(-2 * taps // self.batch),
         )
 
-    def _step(self, routine: int, *arguments: np.ndarray | int) -> list[int]:
-        self._kept += [each for each in arguments if isinstance(each, np.ndarray)]
-        words = [each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments]
-        return [routine, *words, *[0] * (ARGUMENTS - len(words))]
+    def _halves(self, places: np.ndarray) -> np.ndarray:
+        """The places of the real and the imaginary parts of cells, in turn."""
+        return np.stack([places, places + cell_bytes(self.batch) // 2], axis=1).ravel()
 
-    def _transform(self, cells: np.ndarray, passes: list[Pass]) -> Iterator[list[int]]:
-        """The first pass leaves independent parts; each is finished while it is in the cache."""
-        first, *rest = passes
-        size = first.span * first.inner * CELL
-        yield self._butterflies(cells, first, first.blocks)
-        for part in range(first.radix):
-            for each in rest:
-                yield self._butterflies(cells[part * size :], each, each.blocks // first.radix)
-
-    def _butterflies(self, cells: np.ndarray, each: Pass, blocks: int) -> list[int]:
-        routine = compiled(routines.butterflies, each.radix, each.span > 1)
-        return self._step(routine, cells, blocks, each.span, each.inner, each.twiddles)
-
-    def __call__(self, periods: np.ndarray, out: np.ndarray) -> None:
-        """Filter each row of samples into a row of `out`."""
-        # The routines trust these sizes blindly.
-        assert periods.shape == (len(out), self._filter.period)
-        assert np.iscomplexobj(periods) == self._filter.is_complex
-        assert (out.shape[1], out.dtype) == (self._filter.taps, np.complex64)
-        assert out.flags.c_contiguous
-        values, whole = _plain_values(periods), len(out) // LANES * LANES
-        if whole:
-            self._filter_lanes(values[:whole], out[:whole])
-        if rest := len(out) - whole:
-            padded = np.zeros((LANES, values.shape[1]), values.dtype)
-            padded[:rest] = values[whole:]
-            taps = np.empty((LANES, out.shape[1]), np.complex64)
-            self._filter_lanes(padded, taps)
-            out[whole:] = taps[:rest]
-
-    def _filter_lanes(self, values: np.ndarray, out: np.ndarray) -> None:
-        steps = np.tile(self._steps, (len(out) // LANES, 1, 1))
-        steps[:, 0, 0] = compiled(routines.scatter_samples, values.dtype.name)
-        steps[:, 0, 1] = _addresses(values[::LANES])
-        steps[:, -1, 1] = _addresses(out[::LANES])
-        _run(steps)
+    def __call__(
+        self, samples: np.ndarray, firsts: np.ndarray, out: np.ndarray, ramps: np.ndarray | None
+    ) -> tuple[float, float]:
+        """See `sounder.correlation.engines.Engine`."""
+        wanted, values = self._filter, _plain_values(samples)
+        # The routines trust these blindly.
+        assert samples.ndim == 1
+        assert (values.dtype, np.iscomplexobj(samples)) == (self._stored, wanted.is_complex)
+        assert 0 <= firsts.min() <= firsts.max() <= len(samples) - wanted.length
+        assert (out.shape, out.dtype) == ((len(firsts), wanted.taps), np.complex64)
+        assert out.strides[1] == out.itemsize
+        assert (ramps is not None) == wanted.ramped
+        # Lanes that are left over repeat the last period.
+        rows = np.minimum(np.arange(len(out) + -len(out) % self.batch), len(out) - 1)
+        rows = rows.reshape(-1, self.batch)
+        records = np.empty((len(rows), routines.RECORD_FIELDS, self.batch), np.int64)
+        records[:, 0] = values.ctypes.data + firsts[rows] * (values.nbytes // len(samples))
+        records[:, 1] = out.ctypes.data + rows * out.strides[0]
+        if ramps is not None:
+            records.view(float)[:, 2:] = phasor(ramps).view(float)[rows].swapaxes(1, 2)
+        return self._run(self._steps, records)
 
     def add(self, periods: np.ndarray, out: np.ndarray) -> tuple[float, float]:
         """See `sounder.correlation.engines.Engine.add`."""
@@ -116,57 +147,35 @@ class SimdEngine:
         for index, first in enumerate(firsts):
             rows = values[:, first : first + _MAX_ROWS_ADDED]
             variant = values.dtype.name, rows.shape[1], first > 0
-            steps[:, index, 0] = compiled(routines.add_periods, *variant)
+            steps[:, index, 0] = compiled(routines.add_periods, self.batch, *variant)
             steps[:, index, 1], steps[:, index, 2] = _addresses(rows), _addresses(target)
-        extremes = np.repeat(np.array([np.inf, -np.inf], np.float32), LANES)
-        steps[..., 3:] = *_row(target.shape[1]), extremes.ctypes.data
-        _run(steps)
-        return extremes[:LANES].min(), extremes[LANES:].max()
+        length = target.shape[1]
+        steps[..., 3:6] = length, -(-length // self.batch), self._extremes.ctypes.data
+        return self._run(steps)
+
+    def _run(self, steps: np.ndarray, records: np.ndarray | None = None) -> tuple[float, float]:
+        self._extremes[0], self._extremes[1] = np.inf, -np.inf
+        self._program.run(steps, records)
+        return self._extremes[0].min(), self._extremes[1].max()
 
 
-def _run(steps: np.ndarray) -> None:
-    """Run a whole table in one call: each return to Python would have to wait for its lock."""
-    arguments = np.zeros(ARGUMENTS, np.int64)
-    arguments[:2] = steps.ctypes.data, steps.size // steps.shape[-1]
-    _Routine(compiled(routines.run_steps))(arguments.ctypes.data)
+def _reading(
+    grid: Grid, transform: Transform, frequencies: np.ndarray, paired: bool
+) -> tuple[np.ndarray, ...]:
+    """The tables by which a routine reads these frequencies, and if `paired` their negatives."""
+    firsts, shares = grid.reading(frequencies)
+    bins = np.arange(firsts.min(), firsts.max() + grid.width)
+    places = transform.outputs(np.stack([bins, -bins], axis=1) if paired else bins)
+    return transform.buffer, places, (firsts - bins[0]).astype(np.int32), shares.astype(np.float32)
 
 
 def _addresses(rows: np.ndarray) -> np.ndarray:
     return rows.ctypes.data + rows.strides[0] * np.arange(len(rows))
 
 
-def _row(length: int) -> tuple[int, int]:
-    """A row's length, and the number of vectors that cover it."""
-    return length, -(-length // LANES)
-
-
-def _cells(count: int) -> np.ndarray:
-    """A buffer whose cells each fill one cache line."""
-    buffer = np.empty((count + 1) * CELL, np.uint8)
-    return buffer[-buffer.ctypes.data % CELL :]
-
-
-def _plain_values(periods: np.ndarray) -> np.ndarray:
-    """Contiguous rows of a real type that the routines read; I and Q alternate."""
-    if np.iscomplexobj(periods):
-        return np.ascontiguousarray(periods, np.complex64).view(np.float32)
-    name = periods.dtype.name
-    return np.ascontiguousarray(periods, name if name in _STORED else np.float32)
-
-
-def _untangle(bin_filter: BinFilter, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each weight, p, q and a, b such that its term is a Z[p] + b conj(Z[q]).
-
-    Z is the transform of `points` complex numbers. Real samples are transformed in pairs, as
-    x[2n] + j x[2n+1], and X[k] = (Z[k] + Z*[-k]) / 2 - j w^k (Z[k] - Z*[-k]) / 2.
-    """
-    bins = bin_filter.bins
-    pairs = np.stack([bins, -bins], axis=1) % points
-    if bin_filter.is_complex:
-        shares = np.broadcast_to([1, 0], pairs.shape)
-    else:
-        turn = 1j * np.exp(-2j * np.pi * bins / bin_filter.period)
-        shares = np.stack([1 - turn, 1 + turn], axis=1) / 2
-    if bin_filter.conjugate:
-        pairs, shares = pairs[:, ::-1], shares[:, ::-1].conj()
-    return np.ascontiguousarray(pairs), shares * bin_filter.weights[:, None]
+def _plain_values(samples: np.ndarray) -> np.ndarray:
+    """Contiguous values of a real type that the routines read; I and Q alternate."""
+    if np.iscomplexobj(samples):
+        return np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    name = samples.dtype.name
+    return np.ascontiguousarray(samples, name if name in _STORED else np.float32)

@@ -1,160 +1,143 @@
-"""The vector loops. Each function emits one routine, given its argument words.
+"""The vector loops. Each function emits one routine, given its argument words and its context.
 
-A *cell* is one complex number of all eight periods: a vector of real parts, then one of imaginary
-parts. Tables give places in a buffer of cells as byte offsets.
+Tables of int32 give places in a buffer of cells as byte offsets. For most routines the context is
+the *record* of a batch of periods. It has six fields, each with eight bytes for every lane: where
+the samples lie, where the taps go, and the real and imaginary parts of a ramp's start and step.
 """
 
-import math
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from sounder.correlation.simd.assembler import ARGUMENTS, LANES, Value, loop
+from sounder.correlation.simd import cells
+from sounder.correlation.simd.assembler import ARGUMENTS, Value, loop
+from sounder.correlation.simd.cells import Cell, cell_bytes
 
-HALF_CELL = 4 * LANES
-CELL = 2 * HALF_CELL
-
-Complex = tuple[Value, Value]
+RECORD_FIELDS = 6
+_BYTES_AHEAD = 256
 
 
-def run_steps(arguments: list[Value]) -> None:
-    """Call each row of a table: a routine's address, then its arguments."""
-    steps, count, *_ = arguments
-    with loop(count) as index:
+def repeat(arguments: list[Value], context: Value, nested: bool) -> None:
+    """Run a table of steps several times, each time with a context one `stride` further.
+
+    A step is a routine's address and its arguments. The contexts begin at `start`, or, if `nested`,
+    at this routine's own.
+    """
+    steps, count, times, stride, start, *_ = arguments
+    with loop(times) as time, loop(count) as index:
         step = steps + index * (8 * (1 + ARGUMENTS))
-        step.word().call(step + 8)
+        step.word().call(step + 8, (context if nested else start) + time * stride)
 
 
-def add_periods(arguments: list[Value], stored: str, rows: int, onto: bool) -> None:
+def add_periods(arguments: list[Value], _: Value, stored: str, rows: int, onto: bool) -> None:
     """Sum `rows` consecutive rows of `length` values into a row of floats, or `onto` it.
 
     `extremes` is a cell that keeps the lowest and the highest value of each lane.
     """
-    source, target, length, groups, extremes = arguments
-    size = np.dtype(stored).itemsize
+    source, target, length, groups, extremes, *_rest = arguments
+    size, lanes = np.dtype(stored).itemsize, source.lanes
 
     def total(first: Value) -> Value:
         terms = [(source + (length * row + first) * size).vector(stored) for row in range(rows)]
-        low, high = _load(extremes)
-        _store(
-            extremes, (reduce(Value.minimum, [*terms, low]), reduce(Value.maximum, [*terms, high]))
-        )
+        _widen(extremes, terms)
         return reduce(add, [*terms, (target + first * 4).vector()] if onto else terms)
 
     # The last group overlaps the one before it, so it is summed before that one is stored.
-    last = total(length - LANES)
+    last = total(length - lanes)
     with loop(groups - 1) as group:
-        (target + group * LANES * 4).store(total(group * LANES))
-    (target + (length - LANES) * 4).store(last)
+        (target + group * lanes * 4).store(total(group * lanes))
+    (target + (length - lanes) * 4).store(last)
 
 
-def scatter_samples(arguments: list[Value], stored: str) -> None:
-    """Turn eight rows of `length` values, taken in pairs as complex numbers, into cells."""
-    source, cells, places, length, groups = arguments
-    size = np.dtype(stored).itemsize
+def scatter_samples(arguments: list[Value], record: Value, stored: str) -> None:
+    """Put ``(value + offset) * gain`` of each lane's row in the half cell that `places` names."""
+    buffer, places, gains, offsets, length, groups, extremes, *_ = arguments
+    size, lanes = np.dtype(stored).itemsize, record.lanes
     with loop(groups) as group:
         # The last group overlaps the one before it instead of running past the row's end.
-        first = (group * LANES).minimum(length - LANES)
-        rows = [(source + (length * lane + first) * size).vector(stored) for lane in range(LANES)]
-        columns = _transpose(rows)
-        for n in range(LANES // 2):
-            place = (places + first * 4 + 8 * n).word()
-            _store(cells + place, (columns[2 * n], columns[2 * n + 1]))
+        first = (group * lanes).minimum(length - lanes)
+        sources = [(record + 8 * lane).word() + first * size for lane in range(lanes)]
+        rows = [source.vector(stored) for source in sources]
+        for source in sources:
+            (source + _BYTES_AHEAD).prefetch()
+        _widen(extremes, rows)
+        gain = (gains + first * 4).vector()
+        offset = offsets.vector() * gain
+        for n, column in enumerate(cells.transpose([row * gain + offset for row in rows])):
+            (buffer + (places + (first + n) * 4).index()).store(column)
 
 
-def gather_taps(arguments: list[Value]) -> None:
-    """Turn cells into eight rows of `length` floats, exchanging real and imaginary parts."""
-    target, cells, places, length, groups = arguments
-    with loop(groups) as group:
-        first = (group * LANES).minimum(length - LANES)
-        columns: list[Value] = []
-        for n in range(LANES // 2):
-            columns += reversed(_load(cells + (places + first * 4 + 8 * n).word()))
-        for lane, row in enumerate(_transpose(columns)):
-            (target + (length * lane + first) * 4).store(row)
-
-
-def weigh_bins(arguments: list[Value]) -> None:
-    """``target[n] = a[n] source[p[n]] + b[n] conj(source[q[n]])``, its parts exchanged.
-
-    Exchanging the parts before and after a forward transform makes it the inverse one.
-    """
-    source, target, places, weights, count = arguments
+def clear(arguments: list[Value], _: Value) -> None:
+    """Put zeros in the halves of cells that `places` names."""
+    buffer, places, count, *_rest = arguments
     with loop(count) as n:
-        p, q = (_load(source + (places + n * 16 + 8 * i).word()) for i in range(2))
-        a_re, a_im, b_re, b_im = ((weights + n * 16 + 4 * i).broadcast() for i in range(4))
-        real = a_re * p[0] - a_im * p[1] + b_re * q[0] + b_im * q[1]
-        imaginary = a_re * p[1] + a_im * p[0] + b_im * q[0] - b_re * q[1]
-        _store(target + n * CELL, (imaginary, real))
+        (buffer + (places + n * 4).index()).store(buffer.zeros())
 
 
-def butterflies(arguments: list[Value], radix: int, twiddled: bool) -> None:
+def butterflies(arguments: list[Value], start: Value, radix: int, twiddled: bool) -> None:
     """One in-place decimation-in-frequency pass over cells shaped (blocks, radix, span, inner)."""
-    cells, blocks, span, inner, twiddles = arguments
-    stride = span * inner * CELL
+    blocks, span, inner, twiddles, *_ = arguments
+    cell = cell_bytes(start.lanes)
+    stride = span * inner * cell
     with loop(blocks) as block, loop(span) as j, loop(inner) as i:
-        first = cells + block * stride * radix + (j * inner + i) * CELL
+        first = start + block * stride * radix + (j * inner + i) * cell
         places = [first + stride * q for q in range(radix)]
-        for q, (real, imaginary) in enumerate(_dft([_load(place) for place in places])):
+        for q, result in enumerate(cells.dft([cells.load(place) for place in places])):
             if twiddled and q:
-                factor = twiddles + (j * radix + q) * 8
-                cos, sin = factor.broadcast(), (factor + 4).broadcast()
-                real, imaginary = real * cos - imaginary * sin, real * sin + imaginary * cos
-            _store(places[q], (real, imaginary))
+                result = cells.multiply(result, cells.load_constant(twiddles + (j * radix + q) * 8))
+            cells.store(places[q], result)
 
 
-def _dft(x: list[Complex]) -> list[Complex]:
-    """The transform of a prime number of points; x[n] and x[-n] share their multiplications."""
-    radix = len(x)
-    if radix == 2:
-        return [_add(x[0], x[1]), _subtract(x[0], x[1])]
-    pairs = range(1, radix // 2 + 1)
-    sums = [_add(x[n], x[-n]) for n in pairs]
-    differences = [_subtract(x[n], x[-n]) for n in pairs]
-    out = [x[0]] * radix
-    for term in sums:
-        out[0] = _add(out[0], term)
-    for k in pairs:
-        angles = [2 * math.pi * k * n / radix for n in pairs]
-        even, odd = x[0], _scale(differences[0], math.sin(angles[0]))
-        for term, angle in zip(sums, angles, strict=True):
-            even = _add(even, _scale(term, math.cos(angle)))
-        for term, angle in zip(differences[1:], angles[1:], strict=True):
-            odd = _add(odd, _scale(term, math.sin(angle)))
-        out[k] = (even[0] + odd[1], even[1] - odd[0])
-        out[-k] = (even[0] - odd[1], even[1] + odd[0])
-    return out
+def weigh_bins(
+    arguments: list[Value], record: Value, width: int, paired: bool, ramped: bool
+) -> None:
+    """``target[writes[n]] = ramp[n] (a[n] p + b[n] conj(q))``, with q only if `paired`.
+
+    p and q are the source at the nth frequency and at its negative; see `_read`.
+    """
+    *reading, target, writes, weights, count, _ = arguments
+    fields = [(record + 8 * record.lanes * n).doubles() for n in range(2, RECORD_FIELDS)]
+    # The ramp is a running product, which keeps its accuracy only in double precision.
+    ramp, sides = fields[:2] if ramped else [], 1 + paired
+    with loop(count, ramp) as n:
+        p, *others = _read(reading, n, width, sides)
+        term = cells.multiply(p, cells.load_constant(weights + n * (8 * sides)))
+        for q in others:
+            b = cells.load_constant(weights + n * 16 + 8)
+            term = term[0] + b[0] * q[0] + b[1] * q[1], term[1] + b[1] * q[0] - b[0] * q[1]
+        if ramped:
+            term = cells.multiply(term, (ramp[0].single(), ramp[1].single()))
+            ramp[:] = cells.multiply((ramp[0], ramp[1]), (fields[2], fields[3]))
+        cells.store(target + (writes + n * 4).index(), term)
 
 
-def _transpose(rows: list[Value]) -> list[Value]:
-    """Of an 8 x 8 matrix: exchange the off-diagonal blocks of size 4, then 2, then 1."""
-    rows = list(rows)
-    for size in (4, 2, 1):
-        upper = [n + LANES - size if n & size else n for n in range(LANES)]
-        lower = [n + LANES if n & size else n + size for n in range(LANES)]
-        for top in (n for n in range(LANES) if not n & size):
-            a, b = rows[top], rows[top + size]
-            rows[top], rows[top + size] = a.shuffle(b, upper), a.shuffle(b, lower)
-    return rows
+def gather_taps(arguments: list[Value], record: Value, width: int) -> None:
+    """Write the source at each of `count` frequencies to each lane's row of complex64."""
+    *reading, count, groups = arguments[:6]
+    lanes = record.lanes
+    with loop(groups) as group:
+        first = (group * (lanes // 2)).minimum(count - lanes // 2)
+        taps = [_read(reading, first + n, width, 1)[0] for n in range(lanes // 2)]
+        for lane, row in enumerate(cells.transpose([part for tap in taps for part in tap])):
+            ((record + 8 * (lanes + lane)).word() + first * 8).store(row)
 
 
-def _load(cell: Value) -> Complex:
-    return cell.vector(), (cell + HALF_CELL).vector()
+def _read(reading: list[Value], n: Value, width: int, sides: int) -> list[Cell]:
+    """For each side, the sum of ``shares[n, i] source[places[starts[n] + i, side]]`` over i."""
+    source, places, starts, shares = reading
+    first = places + (starts + n * 4).index() * (4 * sides)
+    factors = [(shares + (n * width + i) * 4).broadcast() for i in range(width)]
+    sums = []
+    for side in range(sides):
+        terms = [
+            cells.load(source + (first + 4 * (sides * i + side)).index()) for i in range(width)
+        ]
+        sums.append(reduce(cells.add, map(cells.scale, terms, factors)) if width > 1 else terms[0])
+    return sums
 
 
-def _store(cell: Value, number: Complex) -> None:
-    cell.store(number[0])
-    (cell + HALF_CELL).store(number[1])
-
-
-def _add(a: Complex, b: Complex) -> Complex:
-    return a[0] + b[0], a[1] + b[1]
-
-
-def _subtract(a: Complex, b: Complex) -> Complex:
-    return a[0] - b[0], a[1] - b[1]
-
-
-def _scale(a: Complex, factor: float) -> Complex:
-    return a[0] * factor, a[1] * factor
+def _widen(extremes: Value, vectors: list[Value]) -> None:
+    low, high = cells.load(extremes)
+    lowest, highest = reduce(Value.minimum, vectors), reduce(Value.maximum, vectors)
+    cells.store(extremes, (lowest.minimum(low), highest.maximum(high)))
