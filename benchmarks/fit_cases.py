@@ -16,8 +16,10 @@ from analysis.fits.beam.fit import fit_beam
 from analysis.fits.decay.fit import fit_decay, fit_decay_table
 from analysis.fits.doppler.fit import fit_doppler
 from analysis.fits.fading.fit import fit_fading
+from analysis.fits.inputs.levels import Level
 from analysis.fits.inputs.spectra import spectra_of_runs
-from analysis.fits.path_loss.fit import Route, fit_path_loss
+from analysis.fits.path_loss.fit import fit_path_loss
+from analysis.fits.path_loss.routes import Route
 from analysis.fits.train.fit import fit_train
 from analysis.fits.train.passes import read_pass
 from analysis.fits.two_ray.fit import fit_two_ray
@@ -110,14 +112,14 @@ def fading(k_factor: float, delta: float, count: int, trend_db: float, seed: int
     amplitude = np.abs(twdp_samples(count, k_factor, delta, rng=seed)) * trend
     law = "twdp" if delta else "rice" if k_factor else "rayleigh"
     truth = {"model": law, "K": k_factor, "delta": delta}
-    return fit_fading([(x, amplitude)], options.FadingOptions()), truth
+    return fit_fading([Level.of(x, amplitude**2)], options.FadingOptions()), truth
 
 
 def fading_correlated(seed: int) -> Outcome:
     """TWDP with K = 10 and delta = 0.9, 11 samples to a cycle of 5 kHz; from h(t, tau)."""
     h = _response(Fading(), seed)
     tap = np.abs(h.values[:, np.argmax(np.abs(h.values).sum(axis=0))])
-    result = fit_fading([(h["time"].values, tap)], options.FadingOptions())
+    result = fit_fading([Level.of(h["time"].values, tap**2)], options.FadingOptions())
     return result, {"model": "twdp", "K": 10.0, "delta": 0.9}
 
 

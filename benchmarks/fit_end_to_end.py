@@ -15,6 +15,7 @@ from analysis.fits import options
 from analysis.fits.decay.fit import fit_decay
 from analysis.fits.doppler.fit import fit_doppler
 from analysis.fits.fading.fit import fit_fading
+from analysis.fits.inputs.levels import Level
 from analysis.fits.inputs.spectra import spectra_of_runs
 from analysis.fits.result import estimate_of
 from analysis.fits.train.fit import fit_train
@@ -35,7 +36,9 @@ def speed() -> None:
         for seed in range(3):
             amplitude = np.abs(twdp_samples(10_000, k_factor, delta, rng=seed))
             start = time.process_time()
-            result = fit_fading([(np.arange(10_000.0), amplitude)], options.FadingOptions())
+            result = fit_fading(
+                [Level.of(np.arange(10_000.0), amplitude**2)], options.FadingOptions()
+            )
             times.append(time.process_time() - start)
         print(f"| {k_factor} | {delta} | {result.attrs['model']} | {np.median(times):.2f} |")
 

@@ -22,7 +22,7 @@ class DecayOptions(Settings):
     max_delay: float | None = None
     """Last delay to use, on the stored axis."""
     distance: PositiveFloat | None = None
-    """Length of the first path, for the free-space curve. Left out: c times its delay."""
+    """Length of the first path, for the free-space curve. Left out: from its delay."""
 
 
 class DopplerFitOptions(Settings):

@@ -6,8 +6,9 @@ from importlib import import_module
 import xarray as xr
 
 from analysis.fits import options
-from analysis.fits.inputs.pooled import Inputs
+from analysis.fits.inputs.pooled import Inputs, common_speed, runs_of
 from sounder.settings import Settings
+from sounder.units import SPEED_OF_LIGHT
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,10 @@ class Fit:
 
     def run(self, inputs: Inputs, chosen: Settings) -> xr.Dataset:
         """Make the fit. It is imported only now, so a command pays only for those it makes."""
-        return import_module(f"analysis.fits.{self.package}.workflow").run(inputs, chosen)
+        result = import_module(f"analysis.fits.{self.package}.workflow").run(inputs, chosen)
+        if (speed := common_speed(runs_of(inputs))) != SPEED_OF_LIGHT:
+            result.attrs["conditions"]["propagation_speed"] = speed
+        return result
 
 
 FITS = {

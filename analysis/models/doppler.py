@@ -23,9 +23,11 @@ _EXPONENTIAL_REACH = 25.0
 """Beyond this many f_m, either form of eq. 3 holds under 1e-6 of its power."""
 
 
-def max_doppler(speed: ArrayLike, carrier_frequency: float) -> Any:
+def max_doppler(
+    speed: ArrayLike, carrier_frequency: float, propagation_speed: float = SPEED_OF_LIGHT
+) -> Any:
     """The Doppler shift v / wavelength in Hz, for a `speed` in m/s."""
-    return np.asarray(speed) * carrier_frequency / SPEED_OF_LIGHT
+    return np.asarray(speed) * carrier_frequency / propagation_speed
 
 
 def knee_frequency(f_m: ArrayLike) -> Any:

@@ -11,9 +11,11 @@ from sounder.settings import Settings
 from sounder.units import KMH, SPEED_OF_LIGHT, to_db
 
 
-def free_space_loss_db(distance: ArrayLike, carrier_frequency: float) -> Any:
+def free_space_loss_db(
+    distance: ArrayLike, carrier_frequency: float, propagation_speed: float = SPEED_OF_LIGHT
+) -> Any:
     """20 log10(4 pi d f / c), for `distance` in m and `carrier_frequency` in Hz."""
-    delay = np.asarray(distance, float) / SPEED_OF_LIGHT
+    delay = np.asarray(distance, float) / propagation_speed
     return -2 * to_db(free_space_amplitude(delay, carrier_frequency))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from analysis.fits.inputs.opening import Input, open_inputs
 from analysis.fits.inputs.pooled import Inputs
 from analysis.fits.inputs.recording import Recording
 from analysis.fits.inputs.table import Table
@@ -15,14 +16,15 @@ from analysis.fits.options import Columns
 from analysis.fits.registry import FITS
 from analysis.fits.storage import THIS_RUN, store_fit
 from sounder.errors import InsufficientDataError, SounderError
-from sounder.files import PathLike, absolute, filesystem, identity, new_file, refuse_existing
+from sounder.files import PathLike, new_file, refuse_existing
 from sounder.settings import Settings, nearest
+from sounder.setup import Geometry
 from sounder.store.run import open_run
 
 
 def fit(
     model: str,
-    inputs: PathLike | Sequence[PathLike],
+    inputs: Input | Sequence[Input],
     options: Mapping[str, Any] | None = None,
     *,
     x: str | int | None = None,
@@ -33,8 +35,9 @@ def fit(
     plot: PathLike | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
+    geometry: Geometry | None = None,
 ) -> xr.Dataset:
-    """Fit a model to a run, to pooled runs or to tables, as ``sounder fit`` does.
+    """Fit a model to runs, to tables or to xarray objects, as ``sounder fit`` does.
 
     Parameters
     ----------
@@ -42,7 +45,10 @@ def fit(
         ``"decay"``, ``"doppler"``, ``"train"``, ``"fading"``, ``"path-loss"``, ``"two-ray"`` or
         ``"beam"``.
     inputs
-        One or more runs, or one or more text tables.
+        A run or a text table by its name; an impulse response h(time, delay); what
+        `delay_profile`, `doppler_spectra` or `track_paths` returned, alone or in a tuple with
+        others of the same recording; or a DataArray along one coordinate, which counts as a
+        table. A list of inputs is pooled.
     options
         The fit's own flags with underscores, such as ``{"floating_intercept": True}``.
     x, y
@@ -58,6 +64,8 @@ def fit(
         A MODEL.toml to write, which ``sounder synth`` and ``sounder validate`` take.
     overwrite
         Replace those files, and a stored fit that was made with other options or inputs.
+    geometry
+        The pass along a route, for an h or in place of a run's own.
 
     Returns
     -------
@@ -78,7 +86,7 @@ def fit(
     }
     chosen = FITS[model].options.parse(given, f"fit {model}")
     named = {"x": x, "y": y, "x_unit": x_unit, "y_unit": y_unit and y_unit.lower()}
-    sources = _open(inputs, Columns.parse(named, f"fit {model}"))
+    sources = open_inputs(inputs, Columns.parse(named, f"fit {model}"), geometry)
     keeper = _keeper(store, sources)
     _refuse_outputs(plot, output, overwrite)
     result = _run(model, sources, chosen)
@@ -96,36 +104,10 @@ def fit(
     return result.assign_attrs(stored=keeper if stored else None)
 
 
-def _open(inputs: PathLike | Sequence[PathLike], columns: Columns) -> Inputs:
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    if not paths:
-        raise SounderError("There is nothing to fit. Name a run or a table.")
-    if len({absolute(path).rstrip("/") for path in paths}) < len(paths):
-        raise SounderError("An input is named twice, and would count twice. Name each once.")
-    folders = [_is_folder(path) for path in paths]
-    if not any(folders):
-        return [Table(path, columns) for path in paths]
-    runs = [
-        Recording(open_run(path)) for path, folder in zip(paths, folders, strict=True) if folder
-    ]
-    if not all(folders):
-        raise SounderError("Runs and tables cannot be pooled. Fit them separately.")
-    if columns.as_dict():
-        raise SounderError("--x, --y and their units apply to a table, not a run. Leave them out.")
-    return runs
-
-
-def _is_folder(path: PathLike) -> bool:
-    fs, inner = filesystem(path)
-    if not fs.exists(inner):
-        raise SounderError(f"{path}: no such run or table. Check the name and the folder.")
-    return bool(fs.isdir(inner))
-
-
 def _keeper(store: PathLike | bool, sources: Inputs) -> str | None:
     if not isinstance(store, bool):
         return open_run(store).path
-    return sources[0].run.path if store and isinstance(sources[0], Recording) else None
+    return sources[0].path if store and isinstance(sources[0], Recording) else None
 
 
 def _refuse_outputs(plot: PathLike | None, output: PathLike | None, overwrite: bool) -> None:
@@ -158,7 +140,7 @@ def _companion(sources: Inputs, name: str) -> xr.Dataset | None:
         return None
     if first.run.has(f"fits/{name}"):
         stored = first.run.read(f"fits/{name}")
-        if stored.attrs["inputs"] == _identities(sources, first.run.path):
+        if stored.attrs["inputs"] == _identities(sources, first.path):
             return stored
     try:
         return FITS[name].run(sources, FITS[name].options())
@@ -168,11 +150,8 @@ def _companion(sources: Inputs, name: str) -> xr.Dataset | None:
 
 def _identities(sources: Inputs, keeper: str | None) -> Any:
     """What tells this fit's inputs from those of another."""
-    if len(sources) == 1 and isinstance(sources[0], Recording) and sources[0].run.path == keeper:
+    first = sources[0]
+    own = isinstance(first, Recording) and first.path == keeper and first.given_geometry is None
+    if own and keeper is not None and len(sources) == 1:
         return THIS_RUN
-    return [
-        {**identity(one.path), "columns": one.columns.as_dict()}
-        if isinstance(one, Table)
-        else {"path": one.run.path, "source": one.run.attrs.get("source")}
-        for one in sources
-    ]
+    return [one.identity() for one in sources]

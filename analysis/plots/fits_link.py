@@ -21,7 +21,7 @@ from analysis.plots.style import (
     log_axis,
     scaled,
 )
-from sounder.units import KMH
+from sounder.units import KMH, SPEED_OF_LIGHT
 
 _LAWS_SHOWN = 4
 
@@ -76,7 +76,10 @@ def plot_cluster_spectra(axis: Axes, fit: xr.Dataset) -> None:
 def plot_speed(axis: Axes, fit: xr.Dataset) -> None:
     """v_m of each section, or f_m if the carrier is not known, with 95 % intervals."""
     carrier = fit.attrs["conditions"].get("carrier_frequency")
-    per_unit, label = (max_doppler(KMH, carrier), "v_m (km/h)") if carrier else (1, "f_m (Hz)")
+    per_unit, label = 1, "f_m (Hz)"
+    if carrier:
+        speed = fit.attrs["conditions"].get("propagation_speed", SPEED_OF_LIGHT)
+        per_unit, label = max_doppler(KMH, carrier, speed), "v_m (km/h)"
     x, x_label = _sections(fit)
     shared = fit["f_m"].values / per_unit
     draw_intervals(axis, x, fit["f_m_alone"].values / per_unit, GREY, "Each section alone")

@@ -19,8 +19,9 @@ from analysis.fits.statistics.whittle import (
 )
 from analysis.models.antennas import pattern_gain
 from analysis.models.beam import Beam, beam_bin_power, beam_region, beam_shift_and_spread
+from analysis.models.doppler import max_doppler
 from sounder.errors import InsufficientDataError, SounderError
-from sounder.units import to_db
+from sounder.units import KMH, SPEED_OF_LIGHT, to_db
 
 _MARGIN = 8
 """Bins of noise kept on each side of a lobe; a gap must be wider than half of it to part two."""
@@ -33,12 +34,14 @@ _FINAL_GRID = 40
 _ROUNDS = 8
 
 
-def fit_beam(spectra: Spectra, stated: Beam, options: BeamOptions) -> xr.Dataset:
+def fit_beam(
+    spectra: Spectra, stated: Beam, options: BeamOptions, propagation_speed: float = SPEED_OF_LIGHT
+) -> xr.Dataset:
     """Fit each lobe of the spectrum as waves that arrive evenly over a range of angles.
 
     The parameters are those of the strongest lobe. `stated` gives the speed and the carrier.
     """
-    f_max = stated.f_max
+    f_max = float(max_doppler(stated.speed_kmh * KMH, stated.carrier_frequency, propagation_speed))
     lobes = _find_lobes(spectra, f_max, options.pattern)
     main, found = lobes[0], [lobe.estimates() for lobe in lobes]
     notes = ["The spectrum is the same for a heading to the left or to the right of the beam."]

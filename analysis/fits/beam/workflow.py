@@ -6,6 +6,7 @@ from analysis.fits.beam.fit import fit_beam
 from analysis.fits.inputs.pooled import (
     Inputs,
     common_carrier,
+    common_speed,
     runs_of,
     spectra_of,
     warn_of_defaults,
@@ -25,4 +26,4 @@ def run(inputs: Inputs, options: BeamOptions) -> xr.Dataset:
     }
     stated = Beam.model_validate({name: value for name, value in known.items() if value})
     warn_of_defaults(stated, list(known))
-    return fit_beam(spectra_of(inputs), stated, options)
+    return fit_beam(spectra_of(inputs), stated, options, common_speed(runs))

@@ -48,13 +48,17 @@ class _Within:
     taps: int
 
 
-def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset:
+def fit_decay(
+    groups: Sequence[xr.Dataset], options: DecayOptions, propagation_speed: float = SPEED_OF_LIGHT
+) -> xr.Dataset:
     """Fit level = intercept + slope * excess delay, in dB, to ``pdp`` groups.
 
     Pooled profiles share the slopes, and each has its own intercept. The noise floor is subtracted
     first. Levels are relative to each profile's strongest tap.
     """
-    profiles = [Profile(pdp, options) for pdp in groups if pdp["significant"].any()]
+    profiles = [
+        Profile(pdp, options, propagation_speed) for pdp in groups if pdp["significant"].any()
+    ]
     if not profiles:
         raise InsufficientDataError("no tap rises above the noise. Check the recording.")
     peaks = [profile.peaks() for profile in profiles]
@@ -82,12 +86,12 @@ def fit_decay(groups: Sequence[xr.Dataset], options: DecayOptions) -> xr.Dataset
     distances = np.array([profile.distance for profile in profiles])
     if options.distance is None and np.isfinite(distances).all():
         notes.append(
-            f"Free space is reckoned from a first path of {distances[0]:.4g} m, c times its delay. "
-            "Pass --distance if the delays are not absolute."
+            f"Free space is reckoned from a first path of {distances[0]:.4g} m, as its delay gives "
+            "it. Pass --distance if the delays are not absolute."
         )
     within = _within_clusters(profiles, points, notes) if through == "peaks" else None
     drawn = profiles[0].drawn(points.delay.max())
-    return _result(points, through, within, distances, drawn, notes, options)
+    return _result(points, through, within, distances, propagation_speed, drawn, notes, options)
 
 
 def fit_decay_table(delay: np.ndarray, level_db: np.ndarray, options: DecayOptions) -> xr.Dataset:
@@ -103,7 +107,7 @@ def fit_decay_table(delay: np.ndarray, level_db: np.ndarray, options: DecayOptio
     excess = delay - delay[0]
     points = _Points.join([(excess[chosen], level_db[chosen])])
     distance = np.array([options.distance or np.nan])
-    return _result(points, "rows", None, distance, (excess, level_db), [], options)
+    return _result(points, "rows", None, distance, SPEED_OF_LIGHT, (excess, level_db), [], options)
 
 
 def _within_clusters(profiles: list[Profile], peaks: _Points, notes: list[str]) -> _Within | None:
@@ -126,6 +130,7 @@ def _result(
     through: str,
     within: _Within | None,
     distances: np.ndarray,
+    speed: float,
     profile: Piece,
     notes: list[str],
     options: DecayOptions,
@@ -162,21 +167,23 @@ def _result(
         goodness["cluster_rms_residual_db"] = within.rms_residual_db
         conditions["cluster_taps"] = within.taps
     if np.isfinite(distances).all():
-        spreading = _spreading_db(points.delay, distances[points.group])
+        spreading = _spreading_db(points.delay, distances[points.group] / speed)
         power_law = regress(with_intercepts(spreading / 2, points.group), points.level)
         estimates["distance_exponent"] = power_law.coefficient(0, "1")
         excess = points.level - spreading
         goodness["free_space_rms_residual_db"] = _rms_about_means(excess, points.group)
-        curves["free_space_db"] = _spreading_db(profile[0], distances[0]) + np.interp(0, *profile)
+        curves["free_space_db"] = _spreading_db(profile[0], distances[0] / speed) + np.interp(
+            0, *profile
+        )
     else:
         notes.append("Pass --distance, the first path's length, to compare with free space.")
     model = f"exponential through {through}"
     return fit_dataset("decay", model, estimates, goodness, curves, notes, options, conditions)
 
 
-def _spreading_db(excess_delay: np.ndarray, distance: np.ndarray) -> np.ndarray:
+def _spreading_db(excess_delay: np.ndarray, first_delay: np.ndarray) -> np.ndarray:
     """Free-space level of a later path, relative to the first."""
-    return to_db(free_space_decay(np.maximum(excess_delay, 0), distance / SPEED_OF_LIGHT))
+    return to_db(free_space_decay(np.maximum(excess_delay, 0), first_delay))
 
 
 def _decay_constant(slope: Estimate) -> Estimate:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from analysis.fits.decay.within import Bins
 from analysis.fits.options import DecayOptions
-from sounder.units import SPEED_OF_LIGHT, to_db
+from sounder.units import to_db
 
 Piece = tuple[np.ndarray, np.ndarray]
 """Excess delays in s, and levels in dB below the strongest tap."""
@@ -47,6 +47,7 @@ class Profile:
 
     pdp: xr.Dataset
     options: DecayOptions
+    propagation_speed: float
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -87,7 +88,9 @@ class Profile:
     def distance(self) -> float:
         """Length in m of the first path; NaN if it is not given and the delays start at it."""
         arrival, spacing = self._sorted("delay")[self._origin], np.diff(self._excess[:2])[0]
-        return self.options.distance or (SPEED_OF_LIGHT * arrival if arrival > spacing else np.nan)
+        return self.options.distance or (
+            self.propagation_speed * arrival if arrival > spacing else np.nan
+        )
 
     @property
     def is_dense(self) -> bool:

@@ -17,7 +17,7 @@ from analysis.fits.statistics.grids import close_in, crossings
 from analysis.fits.statistics.whittle import misfit_notes
 from analysis.models.doppler import DOPPLER_SHAPES, max_doppler
 from sounder.errors import InsufficientDataError
-from sounder.units import KMH, to_db
+from sounder.units import KMH, SPEED_OF_LIGHT, to_db
 
 _WIDEST = np.log(30)
 """A speed whose interval spans more than this factor is not determined."""
@@ -26,7 +26,9 @@ _TIE = 4.0
 _SAME_SPEED = 0.1
 
 
-def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
+def fit_doppler(
+    spectra: Spectra, options: DopplerFitOptions, propagation_speed: float = SPEED_OF_LIGHT
+) -> xr.Dataset:
     """Fit each law to the spectra of every section, and follow the best law's f_m over time.
 
     A tap's expected periodogram is amplitude * (law smoothed by the window) + noise, plus a line at
@@ -42,7 +44,7 @@ def fit_doppler(spectra: Spectra, options: DopplerFitOptions) -> xr.Dataset:
     track = replace(track, ambiguous=options.shape is None and _is_ambiguous(laws, gaps))
     carrier = options.carrier_frequency or spectra.carrier_frequency
     # Hz of f_m for each km/h of v_m.
-    per_kmh = float(max_doppler(KMH, carrier)) if carrier else np.nan
+    per_kmh = float(max_doppler(KMH, carrier, propagation_speed)) if carrier else np.nan
 
     estimates = {}
     for prefix, draws in (("", track.draws.mean(axis=1)), ("peak_", track.draws.max(axis=1))):

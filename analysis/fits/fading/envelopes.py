@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
+from analysis.fits.inputs.levels import Level
 from analysis.fits.statistics.regression import autocorrelation, correlation_time
 from sounder.errors import InsufficientDataError
 
@@ -24,7 +25,9 @@ class Envelope:
     position: np.ndarray
     amplitude: np.ndarray
     trend: np.ndarray
-    """The local mean power that was divided out."""
+    """The local mean power that was divided out, with the noise."""
+    noise: np.ndarray
+    """The noise's share of that power."""
     step: int
     """Recorded samples to each one kept."""
     per_trend: float
@@ -55,17 +58,15 @@ def sliding_mean(
     return np.asarray((gathered[last] - gathered[first]) / (last - first), float)
 
 
-def small_scale(
-    position: np.ndarray, amplitude: np.ndarray, trend_window: float | None
-) -> Envelope:
+def small_scale(level: Level, trend_window: float | None) -> Envelope:
     """Thin an envelope by its correlation length, and remove its large-scale trend."""
-    power = amplitude.astype(float) ** 2
+    position, power = level.position, level.power.astype(float)
     if np.mean(power == 0) > _MOST_ZEROS:
         raise InsufficientDataError(
             f"{np.mean(power == 0):.0%} of the envelope is exactly 0, which no fading law gives. "
             "If 0 stands for a missing value, empty those cells."
         )
-    step = _thinning_step(amplitude)
+    step = _thinning_step(np.sqrt(power))
     # A fixed stride could fall in step with the beat of two waves, and see only a few phases.
     starts = step * np.arange(len(power) // step)
     kept = starts + np.random.default_rng(0).integers(step, size=len(starts))
@@ -79,7 +80,8 @@ def small_scale(
         trend = np.full(len(kept), power.mean())
     trend = np.maximum(trend, np.finfo(float).tiny)
     per_trend = len(kept) / size if size > 1 else np.inf
-    return Envelope(position[kept], np.sqrt(power[kept] / trend), trend, step, per_trend)
+    noise = np.minimum(level.noise[kept] / trend, 1)
+    return Envelope(position[kept], np.sqrt(power[kept] / trend), trend, noise, step, per_trend)
 
 
 def _thinning_step(amplitude: np.ndarray) -> int:

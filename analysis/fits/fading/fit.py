@@ -1,6 +1,7 @@
 """Small-scale fading: Rayleigh, Rice or TWDP (Zöchmann et al., section III), chosen by AICc."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import xarray as xr
 
 from analysis.fits.fading.envelopes import Envelope, along_route, small_scale
 from analysis.fits.fading.laws import FEWEST_SAMPLES, LAWS, Envelopes
+from analysis.fits.inputs.levels import Level
 from analysis.fits.options import FadingOptions
 from analysis.fits.result import TAIL, Estimate, fit_dataset
-from analysis.models.twdp import twdp_cdf
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.execution import map_tasks
 from sounder.units import to_db
@@ -18,25 +19,24 @@ from sounder.units import to_db
 _CURVE_POINTS = 200
 _DRAWN_SAMPLES = 2000
 _MOST_WINDOWS = 2000
+_NOTICEABLE_NOISE = 0.05
+"""As a share of the diffuse power."""
 
 
-def fit_fading(
-    series: Sequence[tuple[np.ndarray, np.ndarray]], options: FadingOptions, x_unit: str = "1"
-) -> xr.Dataset:
-    """Fit the three laws to envelopes, each given as positions and linear amplitudes.
+def fit_fading(series: Sequence[Level], options: FadingOptions, x_unit: str = "1") -> xr.Dataset:
+    """Fit the three laws to envelopes, with their noise as part of the law.
 
     Each series is thinned to independent samples and loses its own trend; then all are pooled.
     Unless a law is named, the intervals are those of TWDP, which holds the other two, so that they
     allow for the choice between the laws.
     """
     pieces = []
-    for x, amplitude in series:
-        order, position = along_route(x)
-        pieces.append(small_scale(position, amplitude[order], options.trend_window))
-    envelopes = Envelopes(
-        np.concatenate([piece.amplitude for piece in pieces]),
-        min(piece.per_trend for piece in pieces),
-    )
+    for level in series:
+        order, position = along_route(level.position)
+        pieces.append(
+            small_scale(replace(level.where(order), position=position), options.trend_window)
+        )
+    envelopes = Envelopes.pooled(pieces)
     law = options.law or envelopes.best()
     within = options.law or "twdp"
     k_factor = envelopes.k_factor(law, within)
@@ -50,7 +50,7 @@ def fit_fading(
     fitted = np.array([envelopes.values(envelopes.optima[name].x) for name in LAWS])
     count = len(envelopes.amplitude)
     goodness = {
-        "samples": sum(len(x) for x, _ in series),
+        "samples": sum(len(level.power) for level in series),
         "independent_samples": count / envelopes.repeats,
         "ks_statistic": tests[law].statistic,
         "ks_p_value": tests[law].p_value,
@@ -69,7 +69,7 @@ def fit_fading(
         "law_ks_p_value": np.array([tests[name].p_value for name in LAWS]),
         "envelope": grid,
         "measured_cdf": ranks / count,
-        "fitted_cdf": np.array([twdp_cdf(grid, *values) for values in fitted]),
+        "fitted_cdf": np.array([envelopes.cdf(grid, envelopes.optima[name].x) for name in LAWS]),
         "position": first.position[drawn],
         "level_db": to_db(first.amplitude**2 * first.trend)[drawn],
         "trend_db": to_db(first.trend)[drawn],
@@ -79,7 +79,9 @@ def fit_fading(
         curves |= _sliding_windows(pieces, options.window, options.law, notes)
     conditions = {
         "x_unit": x_unit,
-        "mean_power": np.mean(np.concatenate([piece.trend for piece in pieces])),
+        "mean_power": np.mean(
+            np.concatenate([piece.trend * (1 - piece.noise) for piece in pieces])
+        ),
         "sample_spacing": np.median(np.diff(first.position)) if len(first.position) > 1 else None,
     }
     return fit_dataset("fading", law, estimates, goodness, curves, notes, options, conditions)
@@ -93,6 +95,9 @@ def _notes(
         notes.append(f"Neighbouring samples are correlated, so one in {step} was used.")
     if (swing := max(np.ptp(to_db(piece.trend)) for piece in pieces if len(piece.trend))) > 0:
         notes.append(f"A large-scale trend that spans {swing:.3g} dB was removed.")
+    noise = np.mean(np.concatenate([piece.noise for piece in pieces]))
+    if noise * (1 + np.nan_to_num(estimates["K"].low)) > _NOTICEABLE_NOISE:
+        notes.append(f"Noise is {100 * noise:.2g} % of the power. K and delta are without it.")
     if np.isnan(estimates["K"].high):
         notes.append("The diffuse part is too weak to measure, so K has only a lower bound.")
     if p_value < 2 * TAIL:
@@ -115,10 +120,9 @@ def _sliding_windows(
             offset = piece.position - piece.position[0] - start
             middles.append(piece.position[0] + start + length / 2)
             runs.append(run)
-            samples.append(
-                (piece.amplitude[(offset >= 0) & (offset < length)], piece.per_trend, law)
-            )
-    counts = np.array([len(amplitude) for amplitude, _, _ in samples])
+            inside = (offset >= 0) & (offset < length)
+            samples.append((piece.amplitude[inside], piece.per_trend, piece.noise[inside], law))
+    counts = np.array([len(sample[0]) for sample in samples])
     if counts.max() < FEWEST_SAMPLES:
         raise InsufficientDataError(
             f"a window of {length:g} holds at most {counts.max()} independent samples, and a "
@@ -137,10 +141,12 @@ def _sliding_windows(
     }
 
 
-def _fit_window(task: tuple[np.ndarray, float, str | None]) -> tuple[str, Estimate, Estimate]:
-    amplitude, per_trend, named = task
+def _fit_window(
+    task: tuple[np.ndarray, float, np.ndarray, str | None],
+) -> tuple[str, Estimate, Estimate]:
+    amplitude, per_trend, noise, named = task
     try:
-        envelopes = Envelopes(amplitude, per_trend)
+        envelopes = Envelopes(amplitude, per_trend, noise)
         law, within = named or envelopes.best(), named or "twdp"
         return law, envelopes.k_factor(law, within), envelopes.delta(law, within)
     except InsufficientDataError:

@@ -1,10 +1,13 @@
 """Maximum likelihood for the Rayleigh, Rice and TWDP laws of independent envelopes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from analysis.fits.fading.envelopes import Envelope
 from analysis.fits.result import Estimate
 from analysis.fits.statistics.kolmogorov import KolmogorovTest, kolmogorov_test
 from analysis.fits.statistics.likelihood import Optimum, aicc, maximise
@@ -18,6 +21,10 @@ LAWS = ("rayleigh", "rice", "twdp")
 FEWEST_SAMPLES = 50
 
 _GROUPS = 72
+_NOISE_CLASSES = 5
+_NOISE_STEP = 1.25
+"""Samples whose diffuse power and noise together differ by less than this factor share a law."""
+_MOST_NOISE = 0.9
 _STEADY = 1e-6
 """A power whose relative variance is below this does not fade."""
 _K_REACH = 500.0
@@ -35,6 +42,17 @@ class Envelopes:
     amplitude: np.ndarray
     per_trend: float = np.inf
     """Samples to each fitted value of the trend that was removed from them."""
+    noise: np.ndarray | float = 0.0
+    """The share of each sample's mean power that is noise, which K and delta leave out."""
+
+    @classmethod
+    def pooled(cls, pieces: Sequence[Envelope]) -> Self:
+        """The samples of several envelopes together."""
+        return cls(
+            np.concatenate([piece.amplitude for piece in pieces]),
+            min(piece.per_trend for piece in pieces),
+            np.concatenate([piece.noise for piece in pieces]),
+        )
 
     def __post_init__(self) -> None:
         if len(self.amplitude) < FEWEST_SAMPLES:
@@ -44,6 +62,8 @@ class Envelopes:
             )
         if not self._variance > _STEADY:
             raise InsufficientDataError("the envelope is constant, so there is no fading to fit.")
+        if np.mean(self.noise) > _MOST_NOISE:
+            raise InsufficientDataError("the envelope is all but noise. Average more periods.")
 
     @cached_property
     def _power(self) -> float:
@@ -58,24 +78,16 @@ class Envelopes:
         return min(float(np.sqrt(self._variance)), 1.0)
 
     @cached_property
-    def _points(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two weighted points for each narrow group of samples, with its mean and variance.
-
-        The log-density is as good as quadratic across a group, so the sum over these points is
-        that over the samples, whatever their number.
-        """
+    def _classes(self) -> list[tuple[float, np.ndarray, np.ndarray]]:
+        """Samples of about the same noise: its share, and weighted points that stand for them."""
         r = np.maximum(self.amplitude, 1e-9 * np.sqrt(self._power))
-        if len(r) <= 2 * _GROUPS:
-            return r, np.ones(len(r))
-        low, high = np.quantile(r, [0.0005, 0.9995])
-        which = np.unique(
-            np.floor((r - low) / (high - low + 1e-300) * _GROUPS), return_inverse=True
-        )
-        count = np.bincount(which[1])
-        mean = np.bincount(which[1], r) / count
-        spread = np.sqrt(np.bincount(which[1], (r - mean[which[1]]) ** 2) / count)
-        spread = np.minimum(spread, 0.99 * mean)
-        return np.r_[mean - spread, mean + spread], np.r_[count, count] / 2
+        noise = np.broadcast_to(self.noise, r.shape)
+        diffuse = np.log(noise + max(self._variance / 2 - noise.mean(), self._variance / 20))
+        step = max(np.log(_NOISE_STEP), 1.001 * np.ptp(diffuse) / _NOISE_CLASSES)
+        which = (diffuse - diffuse.min()) // step
+        labels = np.unique(which)
+        groups = _GROUPS // min(len(labels), 2)
+        return [(noise[which == n].mean(), *_points(r[which == n], groups)) for n in labels]
 
     @cached_property
     def repeats(self) -> float:
@@ -103,8 +115,21 @@ class Envelopes:
         return float(np.sqrt(np.clip(share, 0, 1))) * min(4 * self._deviation, 1.0)
 
     def _cost(self, x: np.ndarray) -> float:
-        points, weights = self._points
-        return -float(weights @ twdp_log_density(points, *self.values(x))) / self.repeats
+        k, delta, power = self.values(x)
+        sums = (
+            weights @ twdp_log_density(points, _noisy(k, noise), delta, power)
+            for noise, points, weights in self._classes
+        )
+        return -float(sum(sums)) / self.repeats
+
+    def cdf(self, envelope: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The law of the samples, noise included, at a point of the search."""
+        k, delta, power = self.values(x)
+        parts = [
+            weights.sum() * twdp_cdf(envelope, _noisy(k, noise), delta, power)
+            for noise, _, weights in self._classes
+        ]
+        return np.sum(parts, axis=0) / len(self.amplitude)
 
     @cached_property
     def optima(self) -> dict[str, Optimum]:
@@ -145,6 +170,10 @@ class Envelopes:
         low, high = np.expm1(family.interval(1))
         top = 0.999 * np.expm1(family.bounds[1][1])
         found = Estimate(value, min(low, value), max(high, value))
+        buried = law != "rayleigh" and high >= top and np.mean(self.noise) * (1 + value) > 1
+        if buried and np.expm1(self.optima[law].interval(1)[1]) >= top:
+            # Under the noise, one large K is as likely as another.
+            return Estimate(low=float(low))
         return found.through(lambda end: end if end < top else np.nan, "1")
 
     def delta(self, law: str, within: str) -> Estimate:
@@ -159,6 +188,25 @@ class Envelopes:
         fitted = self.optima[law].x
         steps = np.where(fitted > 0.5, -1e-3, 1e-3)
         stride = round(self.repeats)
-        return kolmogorov_test(
-            self.amplitude[::stride], lambda r, x: twdp_cdf(r, *self.values(x)), fitted, steps
-        )
+        return kolmogorov_test(self.amplitude[::stride], self.cdf, fitted, steps)
+
+
+def _noisy(k: float, noise: float) -> float:
+    """The K of a channel and its noise together, which adds to the diffuse part."""
+    return k * (1 - noise) / (1 + k * noise)
+
+
+def _points(r: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two weighted points for each narrow group of samples, with its mean and variance.
+
+    The log-density is as good as quadratic across a group, so the sum over these points is that
+    over the samples, whatever their number.
+    """
+    if len(r) <= 2 * groups:
+        return r, np.ones(len(r))
+    low, high = np.quantile(r, [0.0005, 0.9995])
+    which = np.unique(np.floor((r - low) / (high - low + 1e-300) * groups), return_inverse=True)[1]
+    count = np.bincount(which)
+    mean = np.bincount(which, r) / count
+    spread = np.minimum(np.sqrt(np.bincount(which, (r - mean[which]) ** 2) / count), 0.99 * mean)
+    return np.r_[mean - spread, mean + spread], np.r_[count, count] / 2

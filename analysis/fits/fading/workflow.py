@@ -3,6 +3,7 @@
 import xarray as xr
 
 from analysis.fits.fading.fit import fit_fading
+from analysis.fits.inputs.levels import Level
 from analysis.fits.inputs.pooled import Inputs, runs_of, tables_of
 from analysis.fits.options import FadingOptions
 from sounder.errors import SounderError
@@ -18,4 +19,4 @@ def run(inputs: Inputs, options: FadingOptions) -> xr.Dataset:
             result.attrs["conditions"] |= runs[0].strongest_tap()
         return result
     rows = [table.envelope() for table in tables_of(inputs)]
-    return fit_fading([(x, amplitude) for x, amplitude, _ in rows], options, rows[0][2])
+    return fit_fading([Level.of(x, amplitude**2) for x, amplitude, _ in rows], options, rows[0][2])

@@ -1,29 +1,53 @@
-"""One level for each snapshot of h(t, tau), for the fits that follow power along a route."""
+"""One level for each snapshot of h(t, tau), with the noise in it, for the fits along a route."""
 
-from functools import partial
+from dataclasses import astuple, dataclass
+from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from analysis.blocks import Span, map_spans
-from sounder.snapshots import as_snapshots
+from sounder.noise import MIN_TAPS, noise_floor
+from sounder.snapshots import as_snapshots, power_sum
 from sounder.tapers import band_taper
 
 _GATE_SNAPSHOTS = 256
-_FEWEST_FOR_GATE = 32
-_GATE_MARGIN = 9
-"""Taps kept about each that stands out, so that the pulse stays whole."""
+_GATE_CELLS = 2
+"""Resolution cells kept on each side of a tap that stands out, so that its pulse stays whole."""
+_FALSE_ALARM = 1e-4
 
 
-def tap_envelope(h: xr.DataArray, tap: int) -> np.ndarray:
-    """|h| of one tap, shape (time,)."""
-    blocks = map_spans(_magnitude, h, _spans(h), "Envelope", np.array([tap]))
-    return np.concatenate(blocks)
+@dataclass(frozen=True)
+class Level:
+    """A power over time, or along a route."""
+
+    position: np.ndarray
+    power: np.ndarray
+    """With the noise."""
+    noise: np.ndarray
+    """The mean power of that noise."""
+    scatter: np.ndarray
+    """Its standard deviation."""
+
+    @classmethod
+    def of(cls, position: np.ndarray, power: np.ndarray, noise: float = 0.0) -> Self:
+        """The power of one complex value, with noise that does not change."""
+        return cls(position, power, *np.full((2, len(power)), noise))
+
+    def where(self, chosen: np.ndarray) -> Self:
+        """Some of the values, by a mask or by their indices."""
+        return type(self)(*(column[chosen] for column in astuple(self)))
+
+
+def tap_level(h: xr.DataArray, tap: int, noise: float) -> Level:
+    """|h|^2 of one tap."""
+    blocks = map_spans(_tap_power, h, _spans(h), "Envelope", np.array([tap]))
+    return Level.of(h["time"].values, np.concatenate(blocks), noise)
 
 
 def flat_bandwidth(h: xr.DataArray) -> float:
-    """The widest band in Hz over which `band_power` can undo the taper."""
+    """The widest band in Hz over which `band_levels` can undo the taper."""
     delay = h["delay"].values
     if len(delay) < 2:
         return 0.0
@@ -31,11 +55,12 @@ def flat_bandwidth(h: xr.DataArray) -> float:
     return float(bandwidth if h.attrs.get("taper") == "none" else bandwidth / 2)
 
 
-def band_power(h: xr.DataArray, bandwidth: float) -> np.ndarray:
-    """The mean of |H(t, f)|^2 over `bandwidth` about the carrier, shape (time,).
+def band_levels(h: xr.DataArray, *bandwidths: float) -> list[Level]:
+    """The mean of |H(t, f)|^2 over each of some `bandwidths` about the carrier.
 
     The band taper is undone, so a path of amplitude a gives a^2. Taps that hold only noise are
-    left out. With a bandwidth of 0 this is what a narrowband receiver sees.
+    left out. A bandwidth of 0 gives what a narrowband receiver sees. The noise is measured as the
+    record goes on, since the false taps in it rise and fall with the signal along a route.
     """
     delay = h["delay"].values
     spacing = float(delay[1] - delay[0]) if len(delay) > 1 else 1.0
@@ -44,11 +69,18 @@ def band_power(h: xr.DataArray, bandwidth: float) -> np.ndarray:
     taper = "none" if taper == "unknown" else taper
     # A share of each end bin counts, so that the band has its width whatever the bins' is.
     frequency = fft.fftfreq(fft.next_fast_len(max(len(delay), 256)), spacing)
-    share = np.clip((bandwidth / 2 - np.abs(frequency)) / frequency[1] + 0.5, 0, 1)
+    share = np.clip((np.c_[[*bandwidths]] / 2 - np.abs(frequency)) / frequency[1] + 0.5, 0, 1)
     unit_gain = band_taper(taper, np.linspace(-0.5, 0.5, 1001)).mean() * whole * spacing
-    response = np.maximum(band_taper(taper, frequency / whole), 1e-3) / unit_gain
-    weight = (share / share.sum() / response**2).astype(np.float32)
-    return np.concatenate(map_spans(partial(_power, weight), h, _spans(h), "Power"))
+    response = band_taper(taper, frequency / whole) / unit_gain
+    weight = share / share.sum(axis=1, keepdims=True) / np.maximum(response, 1e-3) ** 2
+    bands = _Bands(
+        weight.astype(np.float32),
+        fft.ifft(response**2 / np.mean(response**2)),
+        np.array(bandwidths) * spacing,
+        2 * round(_GATE_CELLS / (whole * spacing)) + 1,
+    )
+    parts = np.concatenate(map_spans(bands.levels, h, _spans(h), "Power"), axis=-1)
+    return [Level(h["time"].values, *band) for band in parts]
 
 
 def _spans(h: xr.DataArray) -> list[Span]:
@@ -56,20 +88,40 @@ def _spans(h: xr.DataArray) -> list[Span]:
     return [(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _magnitude(block: np.ndarray, _: Span) -> np.ndarray:
-    return np.abs(block[:, 0])
+def _tap_power(block: np.ndarray, _: Span) -> np.ndarray:
+    return np.abs(block[:, 0]).astype(float) ** 2
 
 
-def _power(weight: np.ndarray, block: np.ndarray, _: Span) -> np.ndarray:
-    levels = []
-    for start in range(0, len(block), _GATE_SNAPSHOTS):
-        rows = block[start : start + _GATE_SNAPSHOTS]
-        if rows.shape[1] >= _FEWEST_FOR_GATE:
-            profile = np.mean(np.abs(rows) ** 2, axis=0)
-            loud = profile >= min(4 * np.quantile(profile, 0.25), profile.max())
-            rows = rows * ndimage.maximum_filter1d(loud, _GATE_MARGIN, mode="wrap")
-        if np.count_nonzero(weight) == 1:
-            levels.append(np.abs(rows.sum(axis=1)) ** 2 * weight[0])
+@dataclass(frozen=True, eq=False)
+class _Bands:
+    weight: np.ndarray
+    """Of each frequency, shape (band, frequency)."""
+    correlation: np.ndarray
+    """Of the noise in two taps, by their distance."""
+    cycles: np.ndarray
+    """Each band's width in cycles per tap."""
+    margin: int
+
+    def levels(self, block: np.ndarray, _: Span) -> np.ndarray:
+        """Power, noise and the noise's scatter, shape (band, 3, time)."""
+        pieces = np.array_split(block, max(len(block) // _GATE_SNAPSHOTS, 1))
+        return np.concatenate([self._piece(rows) for rows in pieces], axis=-1)
+
+    def _piece(self, rows: np.ndarray) -> np.ndarray:
+        count, taps = rows.shape
+        floor, gate, size = 0.0, np.ones(taps, bool), self.weight.shape[1]
+        if taps >= MIN_TAPS:
+            profile = power_sum(rows) / count
+            floor = noise_floor(profile).mean
+            loud = floor * (special.gammainccinv(count, _FALSE_ALARM) / count + 0.2)
+            gate = ndimage.maximum_filter1d(
+                profile >= min(loud, profile.max()), self.margin, mode="wrap"
+            )
+        pairs = fft.ifft(np.abs(fft.fft(gate, size)) ** 2)
+        noise = floor * self.weight @ fft.fft(pairs * self.correlation).real
+        scatter = noise / np.sqrt(np.maximum(self.cycles * gate.sum(), 1))
+        if self.cycles.any():
+            power = self.weight @ (np.abs(fft.fft(rows * gate, size, axis=1)) ** 2).T
         else:
-            levels.append(np.abs(fft.fft(rows, len(weight), axis=1)) ** 2 @ weight)
-    return np.concatenate(levels).astype(float)
+            power = self.weight[:, :1] * np.abs(rows[:, gate].sum(axis=1)) ** 2
+        return np.stack(np.broadcast_arrays(power, noise[:, None], scatter[:, None]), axis=1)

@@ -9,7 +9,7 @@ from analysis.fits.inputs.spectra import Spectra, spectra_of_runs, spectra_of_ta
 from analysis.fits.inputs.table import Table
 from sounder.errors import warn
 from sounder.settings import Settings
-from sounder.units import from_db
+from sounder.units import SPEED_OF_LIGHT, from_db
 
 Inputs = Sequence[Recording] | Sequence[Table]
 
@@ -29,6 +29,11 @@ def all_rows(inputs: Inputs, x_unit: str) -> tuple[np.ndarray, np.ndarray]:
 
 def common_carrier(runs: list[Recording]) -> float | None:
     return common([run.carrier_frequency for run in runs], "carrier frequency")
+
+
+def common_speed(runs: list[Recording]) -> float:
+    """The propagation speed in m/s; that of light for tables."""
+    return common([run.propagation_speed for run in runs], "propagation speed") or SPEED_OF_LIGHT
 
 
 def warn_of_defaults(model: Settings, names: list[str]) -> None:

@@ -1,25 +1,73 @@
-"""A run as the fits read it."""
+"""A recording as the fits read it: a stored run, or some of its groups in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from analysis.delay.stage import delay_profile
 from analysis.doppler.stage import doppler_spectra
-from analysis.fits.inputs.levels import band_power, flat_bandwidth, tap_envelope
+from analysis.fits.inputs.levels import Level, band_levels, flat_bandwidth, tap_level
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.setup import Geometry
 from sounder.store.run import Run
+from sounder.units import SPEED_OF_LIGHT
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Results of the stages by the name of their group, read as those of a run are."""
+
+    held: Mapping[str, xr.Dataset]
+
+    def has(self, group: str) -> bool:
+        return group in self.held
+
+    def read(self, group: str, omit: Collection[str] = ()) -> xr.Dataset:
+        if group not in self.held:
+            wanted = "the impulse response h" if group == "cir" else f"'{group}'"
+            raise SounderError(
+                f"This fit needs {wanted}, and was given only {' and '.join(self.held)}. "
+                "Pass it too."
+            )
+        return self.held[group]
+
+    def group_attrs(self, group: str) -> dict[str, Any] | None:
+        if group == "cir" and group in self.held:
+            return self.held[group].attrs | self.held[group]["h"].attrs
+        return self.held[group].attrs if group in self.held else None
 
 
 @dataclass(frozen=True)
 class Recording:
-    """A delay profile or Doppler spectra that the run lacks are made with default options."""
+    """A delay profile or Doppler spectra that it lacks are made with default options."""
 
-    run: Run
+    run: Run | Groups
+    given_geometry: Geometry | None = None
+
+    @property
+    def path(self) -> str | None:
+        return self.run.path if isinstance(self.run, Run) else None
+
+    def identity(self) -> dict[str, Any]:
+        """What tells it from another."""
+        given = {"geometry": self.given_geometry.as_dict()} if self.given_geometry else {}
+        if isinstance(self.run, Groups):
+            return {"arrays": tokenize(dict(self.run.held)), **given}
+        return {"path": self.run.path, "source": self.run.attrs.get("source"), **given}
+
+    def _stated(self, name: str) -> Any:
+        """An attribute, from the setup or else from the first group that has it."""
+        receiver = self.run.setup.receiver if isinstance(self.run, Run) else None
+        groups = (
+            self.run.group_attrs(group) or {} for group in ("cir", "pdp", "doppler", "tracks")
+        )
+        values = (attrs[name] for attrs in groups if attrs.get(name))
+        return getattr(receiver, name, None) or next(values, None)
 
     @cached_property
     def _cir(self) -> xr.Dataset:
@@ -27,18 +75,25 @@ class Recording:
 
     @cached_property
     def carrier_frequency(self) -> float | None:
-        stored = (self.run.group_attrs("cir") or {}).get("carrier_frequency")
-        return self.run.setup.receiver.carrier_frequency or stored
+        return self._stated("carrier_frequency")
+
+    @cached_property
+    def propagation_speed(self) -> float:
+        return self._stated("propagation_speed") or SPEED_OF_LIGHT
 
     @cached_property
     def geometry(self) -> Geometry | None:
-        return self.run.setup.geometry
+        if self.given_geometry or isinstance(self.run, Run):
+            return self.given_geometry or self.run.setup.geometry
+        stated = self._stated("geometry")
+        return Geometry(**stated) if stated else None
 
     @cached_property
     def pdp(self) -> xr.Dataset:
         if self.run.has("pdp"):
             return self.run.read("pdp")
-        return delay_profile(self._cir["h"], power=self._cir["mean_power"].values)
+        power = self._cir["mean_power"].values if "mean_power" in self._cir else None
+        return delay_profile(self._cir["h"], power=power)
 
     @property
     def doppler(self) -> xr.Dataset:
@@ -47,6 +102,15 @@ class Recording:
             return self.run.read("doppler", omit=["correlation"])
         h = self._cir["h"].assign_attrs(carrier_frequency=self.carrier_frequency)
         return doppler_spectra(h, self.pdp)
+
+    @cached_property
+    def tracked(self) -> tuple[xr.Dataset, xr.Dataset | None]:
+        """The groups ``tracks`` and ``paths``; tracks that were handed over may come alone."""
+        if self.path is None and self.run.has("cir") and not self.run.has("tracks"):
+            from analysis.paths.stage import track_paths
+
+            return track_paths(self._cir["h"], self.pdp, None, self.geometry)[::-1]
+        return self.run.read("tracks"), self.run.read("paths") if self.run.has("paths") else None
 
     def strongest_tap(self) -> dict[str, float]:
         """Its delay and RMS Doppler spread; nothing if the run allows no Doppler spectrum."""
@@ -57,21 +121,22 @@ class Recording:
         found = {"delay": tap["delay"], "rms_doppler_spread": tap["rms_doppler_spread"].mean()}
         return {name: float(value) for name, value in found.items() if value > 0}
 
-    def power(self, bandwidth: float | None) -> tuple[np.ndarray, np.ndarray, float]:
-        """Times, the power in a band, and its width: `bandwidth`, or the most the run allows."""
-        h = self._cir["h"]
-        width = flat_bandwidth(h) if bandwidth is None else min(bandwidth, flat_bandwidth(h))
-        power = band_power(h, width)
-        return h["time"].values[power > 0], power[power > 0], width
+    def flat_bandwidth(self) -> float:
+        """The widest band that `levels` can give, in Hz."""
+        return flat_bandwidth(self._cir["h"])
 
-    def envelope(
-        self, delay: float | None, narrowband: bool | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Times, and the amplitude of one tap or of all taps' sum."""
+    def levels(self, *bandwidths: float) -> list[Level]:
+        """The power in each of some bands about the carrier, over time."""
+        levels = band_levels(self._cir["h"], *bandwidths)
+        if not levels[0].power.any():
+            raise InsufficientDataError("no tap rises above the noise. Check the recording.")
+        return [level.where(levels[0].power > 0) for level in levels]
+
+    def envelope(self, delay: float | None, narrowband: bool | None) -> Level:
+        """The power of one tap, or of all taps' sum, over time."""
         h = self._cir["h"]
         if narrowband or (narrowband is None and delay is None and self.geometry is not None):
-            time, power, _ = self.power(0.0)
-            return time, np.sqrt(power)
+            return self.levels(0.0)[0]
         delays = h["delay"].values
         step = np.ptp(delays) / max(len(delays) - 1, 1)
         if delay is not None and np.abs(delays - delay).min() > step:
@@ -79,8 +144,8 @@ class Recording:
                 f"--delay {delay:g} lies outside the run's delays, {delays[0]:.4g} to "
                 f"{delays[-1]:.4g} s. Delays are in seconds: write 100 ns as 100e-9."
             )
-        nearness = self._cir["mean_power"].values if delay is None else -np.abs(delays - delay)
-        return h["time"].values, tap_envelope(h, int(np.argmax(nearness)))
+        nearness = self.pdp["power"].values if delay is None else -np.abs(delays - delay)
+        return tap_level(h, int(np.argmax(nearness)), float(self.pdp["noise_floor"]))
 
 
 def common(values: Sequence[float | None], name: str) -> float | None:

@@ -1,13 +1,17 @@
-"""The columns of a table, in the units that the fits take."""
+"""The columns of a table or an array, in the units that the fits take."""
 
 import re
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from hashlib import sha256
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from analysis.fits.options import Columns
 from sounder.errors import InsufficientDataError, SounderError, warn
-from sounder.files import PathLike, basename
+from sounder.files import PathLike, basename, identity
 from sounder.tables import column_names, read_columns
 from sounder.units import from_db, to_db
 
@@ -27,12 +31,27 @@ _LOUDEST_DB = 1000
 
 
 @dataclass
-class Table:
-    """Chosen columns of a text table; `dropped` counts the rows that lacked a value."""
+class Table(ABC):
+    """Chosen columns of a table; `dropped` counts the rows that lacked a value."""
 
-    path: PathLike
     columns: Columns
     dropped: int = field(default=0, init=False)
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """What messages call it."""
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """What tells it from another."""
+
+    @abstractmethod
+    def _names(self) -> list[str]: ...
+
+    @abstractmethod
+    def _values(self, names: tuple[str | int, ...]) -> tuple[list[np.ndarray], int]:
+        """Those columns without the rows that lack a value, and the number of such rows."""
 
     def pairs(self, x_unit: str, y_unit: str) -> tuple[np.ndarray, np.ndarray]:
         """x in the SI unit `x_unit`, and y in dB; `y_unit` is what y holds unless it says."""
@@ -47,7 +66,7 @@ class Table:
 
     def envelope(self) -> tuple[np.ndarray, np.ndarray, str]:
         """x as it stands (or the row's number), linear amplitudes, and the name of x."""
-        names = column_names(self.path)
+        names = self._names()
         y = 0 if self.columns.y is None and len(names) == 1 else self._required("y")
         x = self.columns.x
         *position, level = self._read(*([] if x is None else [x]), y)
@@ -73,23 +92,23 @@ class Table:
         name = getattr(self.columns, which)
         if name is None:
             raise SounderError(
-                f"{basename(self.path)} is a table, so this fit needs --{which} COLUMN. Its "
-                f"columns are: {', '.join(column_names(self.path))}."
+                f"{self.label} is a table, so this fit needs --{which} COLUMN. Its "
+                f"columns are: {', '.join(self._names())}."
             )
         return name
 
     def _read(self, *names: str | int) -> list[np.ndarray]:
-        values, dropped = read_columns(self.path, names)
+        values, dropped = self._values(names)
         self.dropped += dropped
         if not len(values[0]):
             raise InsufficientDataError(
-                f"no row of {basename(self.path)} has a value in each of these columns."
+                f"no row of {self.label} has a value in each of these columns."
             )
         return values
 
     def _name(self, wanted: str | int) -> str:
         """The whole header, with the unit that the user may have left off."""
-        names, text = column_names(self.path), str(wanted).strip().lower()
+        names, text = self._names(), str(wanted).strip().lower()
         whole = [name for name in names if name.lower() == text]
         bare = [
             name for name in names if re.fullmatch(rf"{re.escape(text)}\s*[(\[].*", name.lower())
@@ -121,7 +140,7 @@ class Table:
     def _magnitudes(self, values: np.ndarray, unit: str) -> np.ndarray:
         if np.any(values < 0):
             raise SounderError(
-                f"{basename(self.path)}: y is read as a linear {unit}, but has negative values. If "
+                f"{self.label}: y is read as a linear {unit}, but has negative values. If "
                 "it is in dB, pass --y-unit db."
             )
         return values
@@ -129,7 +148,7 @@ class Table:
     def _levels(self, level_db: np.ndarray) -> np.ndarray:
         if np.any(np.abs(level_db) > _LOUDEST_DB):
             raise SounderError(
-                f"{basename(self.path)}: y is read as dB, but reaches "
+                f"{self.label}: y is read as dB, but reaches "
                 f"{level_db[np.argmax(np.abs(level_db))]:g}. Empty any cell that stands for a "
                 "missing value, or pass --y-unit power or amplitude."
             )
@@ -140,6 +159,62 @@ class Table:
         ):
             warn("y is read as dB, but lies between 0 and 1. If it is linear, pass --y-unit.")
         return level_db
+
+
+@dataclass
+class TextTable(Table):
+    """A table in a text file."""
+
+    path: PathLike
+
+    @property
+    def label(self) -> str:
+        return basename(self.path)
+
+    def identity(self) -> dict[str, Any]:
+        return {**identity(self.path), "columns": self.columns.as_dict()}
+
+    def _names(self) -> list[str]:
+        return column_names(self.path)
+
+    def _values(self, names: tuple[str | int, ...]) -> tuple[list[np.ndarray], int]:
+        return read_columns(self.path, names)
+
+
+@dataclass
+class Curve(Table):
+    """A DataArray along one coordinate, which is x. Complex values count by their magnitude."""
+
+    array: xr.DataArray
+    label = "the array"
+
+    def __post_init__(self) -> None:
+        unit = "amplitude" if self.array.dtype.kind == "c" else self.columns.y_unit
+        if not (unit := unit or self._y_unit(1, "")):
+            raise SounderError(
+                "The array does not say what it holds. Pass y_unit='db', 'power' or 'amplitude'."
+            )
+        self.columns = self.columns.model_copy(update={"x": 0, "y": 1, "y_unit": unit})
+
+    def identity(self) -> dict[str, Any]:
+        digest = sha256(np.array(self._values((0, 1))[0]).tobytes()).hexdigest()
+        return {"array": digest, "columns": self.columns.as_dict()}
+
+    def _names(self) -> list[str]:
+        both = self.array[self.array.dims[0]], self.array
+        units = [one.attrs.get("units", "1") for one in both]
+        return [
+            str(one.name) + f" ({unit})" * (unit != "1")
+            for one, unit in zip(both, units, strict=True)
+        ]
+
+    def _values(self, names: tuple[str | int, ...]) -> tuple[list[np.ndarray], int]:
+        x, y = self.array[self.array.dims[0]].values, self.array.values
+        if x.dtype.kind in "Mm":
+            x = (x - x.min() if x.dtype.kind == "M" else x) / np.timedelta64(1, "s")
+        both = np.array([x, np.abs(y) if y.dtype.kind == "c" else y], float)
+        whole = np.isfinite(both).all(axis=0)
+        return [both[int(name), whole] for name in names], int(np.sum(~whole))
 
 
 def _plain(unit: str) -> str:

@@ -1,7 +1,7 @@
 """Path loss and shadowing (Yang et al., section 2.1)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,40 +10,27 @@ from scipy import special
 from analysis.fits.fading.envelopes import small_scale
 from analysis.fits.fading.laws import Envelopes
 from analysis.fits.options import PathLossOptions
+from analysis.fits.path_loss.routes import Route, above_noise
 from analysis.fits.result import TAIL, Estimate, fit_dataset
 from analysis.fits.statistics.kolmogorov import kolmogorov_test
 from analysis.fits.statistics.regression import Regression, correlation_time, regress
 from analysis.models.path_loss import free_space_loss_db, path_loss_db
 from sounder.errors import InsufficientDataError, SounderError, warn
-from sounder.units import SPEED_OF_LIGHT, from_db, to_db
+from sounder.units import SPEED_OF_LIGHT
 
 _FEWEST_POINTS = 4
-_FEWEST_IN_WINDOW = 10
 _FEWEST_FOR_TEST = 20
 _DRAWN_POINTS = 5000
 
 
-@dataclass(frozen=True)
-class Route:
-    """Levels in dB, in the order in which they were measured."""
-
-    distance: np.ndarray
-    """Length of the link, in m."""
-    level_db: np.ndarray
-    travel: np.ndarray
-    """The way travelled, in m; rising."""
-
-    @classmethod
-    def of_rows(cls, distance: np.ndarray, level_db: np.ndarray) -> "Route":
-        """For a table, only the change of distance tells how far the receiver has moved."""
-        return cls(distance, level_db, np.cumsum(np.abs(np.diff(distance, prepend=distance[:1]))))
-
-
-def fit_path_loss(routes: Sequence[Route], options: PathLossOptions) -> xr.Dataset:
+def fit_path_loss(
+    routes: Sequence[Route], options: PathLossOptions, propagation_speed: float = SPEED_OF_LIGHT
+) -> xr.Dataset:
     """Fit PL(d) = PL(d0) + 10 n log10(d / d0) + X, where X is normal with deviation sigma.
 
     A route sampled finely enough is first averaged, in linear power, over windows of
-    `options.wavelengths` that overlap by half. What that removes is fitted with Rice's law.
+    `options.wavelengths` that overlap by half. The noise is taken out of those means, and the
+    fading about the trend is fitted with Rice's law.
     """
     carrier = options.carrier_frequency
     if carrier is None and not options.floating_intercept:
@@ -53,18 +40,19 @@ def fit_path_loss(routes: Sequence[Route], options: PathLossOptions) -> xr.Datas
         )
     notes: list[str] = []
     routes = [_as_loss(route, options, notes) for route in routes]
-    length = options.wavelengths * SPEED_OF_LIGHT / carrier if carrier else 0.0
-    separated = length > 0 and all(_is_fine(route, length) for route in routes)
-    large = [_local_means(route, length) for route in routes] if separated else routes
-    distance, loss = (
-        np.concatenate([getattr(r, n) for r in large]) for n in ("distance", "level_db")
-    )
+    length = options.wavelengths * propagation_speed / carrier if carrier else 0.0
+    separated = length > 0 and all(route.is_fine(length) for route in routes)
+    large = [route.local_means(length) if separated else route for route in routes]
+    distance, loss = above_noise(large, notes)
+    anchor = None
+    if carrier and not options.floating_intercept:
+        anchor = float(free_space_loss_db(options.reference_distance, carrier, propagation_speed))
     if len(distance) < _FEWEST_POINTS or np.ptp(distance) == 0:
         raise InsufficientDataError(
             f"path loss needs {_FEWEST_POINTS} points at different distances, and there are "
             f"{len(np.unique(distance))}. Add measurements."
         )
-    line, estimates = _fit_line(distance, loss, options)
+    line, estimates = _fit_line(distance, loss, anchor, options.reference_distance)
     if estimates["exponent"].high < 0:
         action = "leave out" if options.received_power else "pass"
         warn(f"The loss falls with distance. If y is the other way up, {action} --received-power.")
@@ -84,11 +72,11 @@ def fit_path_loss(routes: Sequence[Route], options: PathLossOptions) -> xr.Datas
     }
     if separated:
         notes.append(f"Large scale is the mean over {length:.3g} m, every half of that.")
-        estimates |= _rice_factor(routes, large, notes)
+        estimates |= _rice_factor(routes, notes)
         conditions["decorrelation_distance"] = correlation_time(line.residuals) * length / 4
     drawn = slice(None, None, len(distance) // _DRAWN_POINTS + 1)
     grid = np.geomspace(distance.min(), distance.max(), 50)
-    intercept = estimates["intercept_db"].value if options.floating_intercept else _anchor(options)
+    intercept = estimates["intercept_db"].value if anchor is None else anchor
     exponent = estimates["exponent"].value
     curves = {
         "point_distance": distance[drawn],
@@ -96,7 +84,7 @@ def fit_path_loss(routes: Sequence[Route], options: PathLossOptions) -> xr.Datas
         "shadowing_db": line.residuals[drawn],
         "distance": grid,
         "fitted_db": path_loss_db(grid, exponent, intercept, options.reference_distance),
-        "free_space_db": free_space_loss_db(grid, carrier) if carrier else None,
+        "free_space_db": free_space_loss_db(grid, carrier, propagation_speed) if carrier else None,
     }
     model = "floating-intercept" if options.floating_intercept else "close-in"
     return fit_dataset("path-loss", model, estimates, goodness, curves, notes, options, conditions)
@@ -117,59 +105,28 @@ def _as_loss(route: Route, options: PathLossOptions, notes: list[str]) -> Route:
         else:
             notes.append(remark)
             warn(f"{remark} The close-in exponent depends on it.")
-    return Route(route.distance, (options.lossless_level_db or 0) - route.level_db, route.travel)
-
-
-def _anchor(options: PathLossOptions) -> float:
-    assert options.carrier_frequency is not None
-    return float(free_space_loss_db(options.reference_distance, options.carrier_frequency))
+    return replace(route, level_db=(options.lossless_level_db or 0) - route.level_db)
 
 
 def _fit_line(
-    distance: np.ndarray, loss: np.ndarray, options: PathLossOptions
+    distance: np.ndarray, loss: np.ndarray, anchor: float | None, reference_distance: float
 ) -> tuple[Regression, dict[str, Estimate]]:
-    per_exponent = path_loss_db(distance, 1, 0, options.reference_distance)
-    if options.floating_intercept:
+    """`anchor` is the loss at the reference distance, or None if that is fitted too."""
+    per_exponent = path_loss_db(distance, 1, 0, reference_distance)
+    if anchor is None:
         line = regress(np.column_stack([per_exponent, np.ones(len(loss))]), loss)
     else:
-        line = regress(per_exponent[:, None], loss - _anchor(options))
+        line = regress(per_exponent[:, None], loss - anchor)
     estimates = {"exponent": line.coefficient(0, "1"), "sigma_db": line.scatter("dB")}
-    if options.floating_intercept:
+    if anchor is None:
         estimates["intercept_db"] = line.coefficient(1, "dB")
     return line, estimates
 
 
-def _is_fine(route: Route, length: float) -> bool:
-    """Whether the rows follow a route in steps that put enough of them in a window."""
-    steps = np.diff(route.travel)
-    moving = steps[steps > 0]
-    return len(moving) > len(steps) / 2 and np.quantile(moving, 0.9) <= length / _FEWEST_IN_WINDOW
-
-
-def _local_means(route: Route, length: float) -> Route:
-    halves = np.floor((route.travel - route.travel[0]) / (length / 2))
-    labels, which, counts = np.unique(halves, return_inverse=True, return_counts=True)
-    count = counts[:-1] + counts[1:]
-    whole = (np.diff(labels) == 1) & (count >= _FEWEST_IN_WINDOW - 1)
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        sums = np.bincount(which, values)
-        return ((sums[:-1] + sums[1:]) / count)[whole]
-
-    return Route(mean(route.distance), -to_db(mean(from_db(-route.level_db))), mean(route.travel))
-
-
-def _rice_factor(routes: list[Route], large: list[Route], notes: list[str]) -> dict[str, Estimate]:
-    pieces = []
-    for route, means in zip(routes, large, strict=True):
-        if len(means.travel):
-            excess = route.level_db - np.interp(route.travel, means.travel, means.level_db)
-            pieces.append(small_scale(route.travel, from_db(-excess / 2), 0).amplitude)
-    amplitude = np.concatenate(pieces)
-    # Windows overlap by half, so two of them make one free value of the trend.
-    per_trend = 2 * len(amplitude) / sum(len(means.travel) for means in large)
+def _rice_factor(routes: list[Route], notes: list[str]) -> dict[str, Estimate]:
     try:
-        return {"K": Envelopes(amplitude, per_trend).k_factor("rice", "rice")}
+        envelopes = Envelopes.pooled([small_scale(route.envelope(), None) for route in routes])
+        return {"K": envelopes.k_factor("rice", "rice")}
     except InsufficientDataError as error:
         notes.append(f"The small scale has no Rice factor: {error}")
         return {}

@@ -12,7 +12,7 @@ from sounder.errors import SounderError
 
 def run(inputs: Inputs, options: TrainOptions) -> xr.Dataset:
     if runs := runs_of(inputs):
-        groups = [(one.run.read("tracks"), one.run.read("paths")) for one in runs]
+        groups = [run.tracked for run in runs]
         passes = [read_pass(tracks, paths, options) for tracks, paths in groups]
         conditions = {"carrier_frequency": common_carrier(runs), **groups[0][0].attrs["geometry"]}
         return fit_train(passes, options, conditions)

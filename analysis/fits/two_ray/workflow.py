@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from analysis.fits.inputs.pooled import Inputs, all_rows, common_carrier, runs_of, warn_of_defaults
+from analysis.fits.inputs.pooled import (
+    Inputs,
+    all_rows,
+    common_carrier,
+    common_speed,
+    runs_of,
+    warn_of_defaults,
+)
 from analysis.fits.options import TwoRayOptions
 from analysis.fits.two_ray.fit import fit_two_ray
 from analysis.models.train import along_track
 from analysis.models.two_ray import TwoRay
-from sounder.errors import SounderError, warn
+from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.settings import read_toml
-from sounder.units import KMH, to_db
+from sounder.units import KMH, SPEED_OF_LIGHT, to_db
 
 
 def run(inputs: Inputs, options: TwoRayOptions) -> xr.Dataset:
@@ -24,6 +31,10 @@ def run(inputs: Inputs, options: TwoRayOptions) -> xr.Dataset:
         if not isinstance(values, dict):
             raise SounderError(f"{options.model} has no [two_ray] table. Add one.")
     runs = runs_of(inputs)
+    if common_speed(runs) != SPEED_OF_LIGHT:
+        raise InsufficientDataError(
+            "the model is of radio waves, and the run has another propagation speed."
+        )
     if carrier := common_carrier(runs):
         values["carrier_frequency"] = carrier
     flags = options.model_dump(exclude={"model", "regions", "speed_kmh"}, exclude_none=True)
@@ -45,8 +56,11 @@ def run(inputs: Inputs, options: TwoRayOptions) -> xr.Dataset:
                 f"The run has no [geometry], so it is taken to start {stated.start_distance:g} m "
                 f"out at {stated.speed / KMH:g} km/h. --start-distance and --speed-kmh set that."
             )
-        time, power, bandwidth = run.power(stated.bandwidth)
-        stated = stated.model_copy(update={"bandwidth": bandwidth})
-        distances.append(np.abs(along_track(time, stated.start_distance, stated.speed)))
-        levels.append(to_db(power))
+        stated = stated.model_copy(
+            update={"bandwidth": min(stated.bandwidth, run.flat_bandwidth())}
+        )
+        (level,) = run.levels(stated.bandwidth)
+        distances.append(np.abs(along_track(level.position, stated.start_distance, stated.speed)))
+        # A fade below the noise keeps a tenth of what it read.
+        levels.append(to_db(np.maximum(level.power - level.noise, level.power / 10)))
     return fit_two_ray(np.concatenate(distances), np.concatenate(levels), stated, options)

@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 from analysis.fits.inputs.spectra import spectra_of_runs
+from sounder.snapshots import impulse_response
+from sounder.tapers import delay_response
 
 INTERVAL = 36.4e-6
 
@@ -33,5 +35,34 @@ def spectra_from():
         data = {"spectrum": (("section", "tap", "frequency"), spectrum.swapaxes(0, 1))}
         data["noise_floor"] = noise * 0.375 * length
         return spectra_of_runs([xr.Dataset(data, coords, attrs)])
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def one_path():
+    """h of a path with given gains, under a Hann taper, with noise of a given power in each tap."""
+
+    def build(gain, noise, tap=10.0, interval=1e-3, **attrs):
+        rng, taps = np.random.default_rng(1), np.arange(32)
+        band = (1 + np.cos(2 * np.pi * np.fft.fftfreq(32))) / np.sqrt(1.5)
+        white = rng.normal(size=(len(gain), 32, 2)) @ [1, 1j] * np.sqrt(noise / 2)
+        h = gain[:, None] * delay_response("hann", taps - np.reshape(tap, (-1, 1)))
+        attrs |= {"taper": "hann", "bandwidth": 2e7, "delay_period": 1.6e-6}
+        h = h + np.fft.ifft(np.fft.fft(white) * band)
+        return impulse_response(h, interval * np.arange(len(gain)), taps / 2e7, attrs)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def rice_gains():
+    """Unit-power Rice fading whose diffuse part has a Jakes spectrum up to `edge` of the rate."""
+
+    def build(count, k_factor, edge=0.2, seed=0):
+        rng, f = np.random.default_rng(seed), np.fft.fftfreq(count)
+        below = np.arcsin(np.clip((f[:, None] + np.array([-0.5, 0.5]) / count) / edge, -1, 1))
+        tones = rng.normal(size=(count, 2)) @ [1, 1j] * np.sqrt(np.diff(below)[:, 0] / (2 * np.pi))
+        return (np.sqrt(k_factor) + np.fft.fft(tones)) / np.sqrt(k_factor + 1)
 
     return build

@@ -4,9 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+import analysis
 from analysis.fits.fading.envelopes import small_scale
 from analysis.fits.fading.fit import fit_fading
 from analysis.fits.fading.laws import Envelopes
+from analysis.fits.inputs.levels import Level
 from analysis.fits.options import FadingOptions
 from analysis.fits.result import estimate_of, statistic_of
 from sounder.errors import InsufficientDataError
@@ -19,7 +21,9 @@ def envelope(count, k_factor, delta, seed=0):
 
 
 def fit(amplitude, **options):
-    return fit_fading([(np.arange(len(amplitude)) * 1.0, amplitude)], FadingOptions(**options))
+    return fit_fading(
+        [Level.of(np.arange(len(amplitude)) * 1.0, amplitude**2)], FadingOptions(**options)
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,7 +56,9 @@ def test_a_trend_is_removed_and_would_otherwise_hide_the_rice_factor():
 
 
 def test_repeated_samples_count_once():
-    kept = small_scale(np.arange(20_000.0), np.repeat(envelope(1000, 5, 0), 20), None)
+    kept = small_scale(
+        Level.of(np.arange(20_000.0), np.repeat(envelope(1000, 5, 0), 20) ** 2), None
+    )
     assert 500 < len(kept.amplitude) <= 1000
 
 
@@ -72,3 +78,19 @@ def test_too_little_is_said_plainly(amplitude):
 
 def test_a_modest_sample_is_enough_to_choose_the_wider_law():
     assert [Envelopes(envelope(150, 2.5, 0, seed)).best() for seed in range(6)].count("rice") >= 5
+
+
+@pytest.mark.parametrize(("k_factor", "shadowing_db"), [(3, 4), (20, 4), (100, 0)])
+def test_noise_is_not_taken_for_fading(one_path, rice_gains, k_factor, shadowing_db):
+    trend_db = shadowing_db * np.sqrt(2) * np.sin(np.arange(6000) / 400)
+    h = one_path(rice_gains(6000, k_factor) * 10 ** (trend_db / 20), noise=0.01)
+    found = estimate_of(analysis.fit("fading", h, {"law": "rice"}), "K")
+    assert found.value == pytest.approx(k_factor, rel=0.15)
+    assert found.low < k_factor < found.high < 1.6 * found.low
+
+
+def test_a_diffuse_part_far_under_the_noise_leaves_only_a_bound(one_path, rice_gains):
+    h = one_path(rice_gains(2000, 1e5), noise=0.1)
+    found = estimate_of(analysis.fit("fading", h), "K")
+    assert np.isnan([found.value, found.high]).all()
+    assert found.low > 30

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from analysis.fits.inputs.table import Table
+from analysis.fits.inputs.table import TextTable
 from analysis.fits.options import Columns
 from sounder.errors import SounderError, SounderWarning
 
 
 def table(tmp_path, text, **columns):
     (tmp_path / "t.csv").write_text(text, "utf-8")
-    return Table(tmp_path / "t.csv", Columns(**columns))
+    return TextTable(Columns(**columns), tmp_path / "t.csv")
 
 
 @pytest.mark.parametrize(
