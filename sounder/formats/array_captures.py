@@ -23,7 +23,11 @@ def array_channels(file: CaptureFile, arrays: Arrays, label: str) -> Channels:
     """Every vector or matrix that is long enough to be a capture, by its path."""
     found: Channels = {}
     longest = max((array.size for array in arrays.values()), default=0)
+    # MATLAB's cells count only where no plain array could be the capture.
+    plain = any(array.size >= _MIN_SAMPLES and not array.stacked for array in arrays.values())
     for path, array in arrays.items():
+        if array.is_time or (array.stacked and plain):
+            continue
         lengths = [length for length in array.shape if length != 1]
         if len(lengths) not in (1, 2) or array.size < min(_MIN_SAMPLES, longest):
             continue

@@ -40,15 +40,17 @@ def read_box(values: Reader, shape: tuple[int, ...], box: Box) -> np.ndarray:
     steps = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     first = sum(part.start * step for part, step in zip(box, steps, strict=True))
     span = sum((length - 1) * step for length, step in zip(lengths, steps, strict=True)) + 1
-    if (
-        span <= max(_MOST_WASTE * math.prod(lengths), _SMALL_READ)
-        or math.prod(shape) <= _SMALL_ARRAY
+    axis = next((axis for axis, length in enumerate(lengths) if length > 1), -1)
+    if span <= _MOST_WASTE * math.prod(lengths) or (
+        span <= _SMALL_ARRAY and (steps[axis] <= _SMALL_READ or math.prod(shape) <= _SMALL_ARRAY)
     ):
         run = values.read(first, span)
         return as_strided(run, lengths, [step * run.strides[0] for step in steps], writeable=False)
-    axis = next(axis for axis, length in enumerate(lengths) if length > 1)
+    # Passing over a short stretch costs less than another read.
+    together = _SMALL_ARRAY // steps[axis] if steps[axis] <= _SMALL_READ else 1
+    start, stop = box[axis].start, box[axis].stop
+    parts = (slice(index, min(index + together, stop)) for index in range(start, stop, together))
     slabs = [
-        read_box(values, shape, (*box[:axis], slice(index, index + 1), *box[axis + 1 :]))
-        for index in range(box[axis].start, box[axis].stop)
+        read_box(values, shape, (*box[:axis], part, *box[axis + 1 :])).copy() for part in parts
     ]
     return np.concatenate(slabs, axis)

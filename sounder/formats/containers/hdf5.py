@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any
 
@@ -23,7 +23,15 @@ from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PlainReader
 from sounder.formats.access.sample_types import SampleType
 from sounder.formats.containers.boxes import Box, row_major_boxes
-from sounder.formats.containers.stored_array import MAX_TEXT, Arrays, StoredArray, simple_attributes
+from sounder.formats.containers.matlab import MAX_ELEMENTS, Variables, stacked, too_many_elements
+from sounder.formats.containers.stored_array import (
+    MAX_DEPTH,
+    MAX_TEXT,
+    Arrays,
+    StoredArray,
+    simple_attributes,
+    too_deep,
+)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DEFLATE, _SHUFFLE = 1, 2
@@ -44,15 +52,39 @@ def find_arrays(file: CaptureFile) -> Arrays:
     found: Arrays = {}
     length = _stated_length(file)
     inherited: dict[str, dict[str, Any]] = {}
+    elements = 0
 
     def visit(path: str | bytes, node: Any) -> None:
         if isinstance(path, bytes) or path.startswith("#"):
             return
+        if path.count("/") > MAX_DEPTH:
+            raise too_deep(file)
         attrs = {**inherited.get(path.rpartition("/")[0], {}), **simple_attributes(node.attrs)}
         if isinstance(node, h5py.Group):
             inherited[path] = attrs | (_matlab_texts(node) if "MATLAB_class" in attrs else {})
-        elif isinstance(node, h5py.Dataset) and (array := _array(file, node, attrs, length)):
-            found[path] = array
+        elif isinstance(node, h5py.Dataset) and (node.dtype != object or "MATLAB_class" in attrs):
+            for inner, array in contents(node, attrs, path.count("/")).items():
+                if isinstance(array, StoredArray):
+                    found[path + inner] = replace(array, attrs=attrs)
+
+    def contents(node: Any, attrs: dict[str, Any], depth: int) -> Variables:
+        """A dataset, or what MATLAB's cells and struct arrays refer to."""
+        nonlocal elements
+        if depth > MAX_DEPTH:
+            raise too_deep(file)
+        is_group = isinstance(node, h5py.Group)
+        if not is_group and h5py.check_ref_dtype(node.dtype) is None:
+            array = _array(file, node, attrs, length)
+            return {"": array} if array else {}
+        elements += len(node) if is_group else node.size
+        if elements > MAX_ELEMENTS:
+            raise too_many_elements(file)
+        members = node.values() if is_group else (node.file[at] for at in np.ravel(node[()]))
+        inner = [contents(each, simple_attributes(each.attrs), depth + 1) for each in members]
+        if not is_group:
+            return stacked(node.shape[::-1], inner)
+        fields = zip(node, inner, strict=True)
+        return {f"/{name}{path}": value for name, held in fields for path, value in held.items()}
 
     with _opened(file.path, length) as root:
         inherited[""] = simple_attributes(root.attrs)

@@ -6,10 +6,9 @@ of gigabytes is read piece by piece.
 
 import math
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from posixpath import basename, dirname
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +18,29 @@ from sounder.formats.access.byte_sources import ByteSource, Unpacked, inflate
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PairedReader, PlainReader
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.containers.stored_array import MAX_TEXT, Arrays, StoredArray
+from sounder.formats.containers.matlab import (
+    MAX_ELEMENTS,
+    Variables,
+    labelled,
+    stacked,
+    too_many_elements,
+)
+from sounder.formats.containers.stored_array import (
+    MAX_DEPTH,
+    MAX_TEXT,
+    Arrays,
+    StoredArray,
+    too_deep,
+)
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _TEXT = 2, 4
+_CELL, _STRUCT, _TEXT = 1, 2, 4
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_MAX_DEPTH = 16
-_MAX_HEADER_FIELD = 1 << 16
+_MAX_HEADER_FIELD = 1 << 20
+_PAGE_BYTES = 1 << 14
+_EXPORT_TEXT = "metadata"
+"""The one long text that is kept: in it, ``sounder export`` describes a run."""
 _STORED_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13), "bBhHiIfdqQ", strict=True))
 _CLASSES = dict(zip(range(6, 16), "dfbBhHiIqQ", strict=True))
 
@@ -43,9 +57,9 @@ def recognises(file: CaptureFile) -> bool:
 
 
 def find_arrays(file: CaptureFile) -> Arrays:
-    """Every numeric array, with the fields of single structs as ``name/field``."""
+    """Every numeric array, with the fields of structs as ``name/field`` and cells stacked."""
     walker = _Walker(file, file.source, file.size, "<" if file.head[126:128] == b"IM" else ">")
-    found: dict[str, StoredArray | str] = {}
+    found: Variables = {}
     position = _HEADER_BYTES
     while position < file.size:
         element = walker.element(position)
@@ -60,17 +74,17 @@ def find_arrays(file: CaptureFile) -> Arrays:
             raise file.damaged(f"there is no variable at byte {element.start - 8:,}")
         elif position <= file.size:
             source = Unpacked(file.name, partial(inflate, file.source, *element[1:3]))
-            inner = replace(walker, source=source, size=source.size)
+            inner = replace(walker, source=source, size=source.size, page=_Page())
             found.update(inner.variables(inner.element(0)))
-    texts: dict[str, dict[str, str]] = {}
-    for path, value in found.items():
-        if isinstance(value, str):
-            texts.setdefault(dirname(path), {})[basename(path)] = value
-    return {
-        path: replace(value, attrs=texts.get(dirname(path), {}))
-        for path, value in found.items()
-        if isinstance(value, StoredArray)
-    }
+    return labelled(found)
+
+
+@dataclass
+class _Page:
+    """The bytes read last; a struct array has thousands of small headers in a row."""
+
+    start: int = 0
+    data: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -79,11 +93,17 @@ class _Walker:
     source: ByteSource
     size: int
     order: str
+    page: _Page = field(default_factory=_Page)
+    elements_left: list[int] = field(default_factory=lambda: [MAX_ELEMENTS])
 
     def bytes(self, start: int, length: int) -> bytes:
         if start + length > self.size or length > _MAX_HEADER_FIELD:
             raise self.file.damaged("the header of a variable is cut short")
-        return self.source.read(start, length).tobytes()
+        page = self.page
+        if not page.start <= start <= page.start + len(page.data) - length:
+            count = min(max(length, _PAGE_BYTES), self.size - start)
+            page.start, page.data = start, self.source.read(start, count).tobytes()
+        return page.data[start - page.start : start - page.start + length]
 
     def element(self, position: int) -> _Element:
         kind, length = struct.unpack(f"{self.order}II", self.bytes(position, 8))
@@ -97,37 +117,51 @@ class _Walker:
             raise self.file.damaged("the header of a variable is empty")
         return np.frombuffer(raw, f"{self.order}u4").tolist()
 
-    def variables(
-        self, matrix: _Element, path: str | None = None
-    ) -> Iterator[tuple[str, StoredArray | str]]:
-        if matrix.length == 0 or (path or "").count("/") > _MAX_DEPTH:
-            return
+    def variables(self, matrix: _Element, depth: int = 0) -> Variables:
+        """What a matrix holds: under its name at the top of the file, and else under none."""
+        if depth > MAX_DEPTH:
+            raise too_deep(self.file)
+        if matrix.length == 0:
+            return {}
         first = self.element(matrix.start)
         flags = self.integers(first)[0]
-        if flags & 0xFF not in (_STRUCT, _TEXT, *_CLASSES) or flags & _LOGICAL_FLAG:
-            return
+        kind = flags & 0xFF
+        if kind not in (_CELL, _STRUCT, _TEXT, *_CLASSES) or flags & _LOGICAL_FLAG:
+            return {}
         dims = self.element(first.next)
         label = self.element(dims.next)
         shape = tuple(self.integers(dims))
         size = math.prod(shape)
-        path = path or self.bytes(label.start, label.length).decode("latin-1")
-        if flags & 0xFF == _STRUCT and size == 1:
-            yield from self._fields(label.next, path)
-        elif flags & 0xFF == _TEXT and 0 < size <= MAX_TEXT:
+        name = "" if depth else self.bytes(label.start, label.length).decode("latin-1")
+        if not size or not (depth or name):
+            return {}
+        if kind in _CLASSES:
+            return {name: self._numbers(label.next, name or "a cell or field", shape, flags)}
+        if kind == _TEXT:
+            if size > (_MAX_HEADER_FIELD // 2 if name == _EXPORT_TEXT else MAX_TEXT):
+                return {}
             text = self.element(label.next)
-            yield path, self.bytes(text.start, text.length).replace(b"\0", b"").decode("latin-1")
-        elif flags & 0xFF in _CLASSES and size and path:
-            yield path, self._numbers(label.next, path, shape, flags)
+            return {name: self.bytes(text.start, text.length).replace(b"\0", b"").decode("latin-1")}
+        fields, position = self._fields(label.next) if kind == _STRUCT else ([""], label.next)
+        self.elements_left[0] -= size * max(len(fields), 1)
+        if self.elements_left[0] < 0:
+            raise too_many_elements(self.file)
+        elements: list[Variables] = [{} for _ in range(size)]
+        for element, suffix in product(elements, fields):
+            inner = self.element(position)
+            position = inner.next
+            element |= {suffix + k: v for k, v in self.variables(inner, depth + 1).items()}
+        found = stacked(shape, elements) if size > 1 else elements[0]
+        return {name + path: value for path, value in found.items()}
 
-    def _fields(self, position: int, path: str) -> Iterator[tuple[str, StoredArray | str]]:
+    def _fields(self, position: int) -> tuple[list[str], int]:
+        """The names of a struct's fields, each after a slash, and where their values start."""
         first = self.element(position)
         width = max(self.integers(first)[0], 1)
-        field = self.element(first.next)
-        names = self.bytes(field.start, field.length)
-        for at in range(0, len(names), width):
-            field = self.element(field.next)
-            name = names[at : at + width].partition(b"\0")[0].decode("latin-1")
-            yield from self.variables(field, f"{path}/{name}")
+        table = self.element(first.next)
+        raw = self.bytes(table.start, table.length)
+        names = [raw[at : at + width].partition(b"\0")[0] for at in range(0, len(raw), width)]
+        return [f"/{name.decode('latin-1')}" for name in names], table.next
 
     def _numbers(self, position: int, path: str, shape: tuple[int, ...], flags: int) -> StoredArray:
         kind = SampleType(np.dtype(_CLASSES[flags & 0xFF]), bool(flags & _COMPLEX_FLAG))

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -74,7 +74,8 @@ def _array(
                 shape, column_major, dtype = np.lib.format.read_array_header_2_0(stream)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
         raise file.damaged("the header of an array cannot be read") from error
-    kind = SampleType.of(dtype)
+    is_time = dtype.kind in "mM"
+    kind = SampleType.of(f"{dtype.str[0]}i8" if is_time else dtype)
     if kind is None or min(shape, default=1) < 1:
         return None
     payload = length - stream.tell()
@@ -90,7 +91,17 @@ def _array(
         values=reader,
         column_major=column_major,
         present=payload // kind.itemsize,
+        is_time=is_time,
+        attrs=_time_attributes(dtype) if is_time else {},
     )
+
+
+def _time_attributes(dtype: np.dtype) -> dict[str, Any]:
+    """NumPy's dates and durations, described as netCDF describes them."""
+    unit, count = np.datetime_data(dtype)
+    name = {"m": "minutes", "D": "days"}.get(unit, unit)
+    since = " since 1970-01-01" if dtype.kind == "M" else ""
+    return {"units": name + since, "scale_factor": count, "_FillValue": np.iinfo(np.int64).min}
 
 
 @contextmanager

@@ -3,16 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
-from sounder.capture import Reader
+from sounder.capture import ArrayReader, Reader
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_types import SampleType
+from sounder.text import read_text
 
 MAX_TEXT = 256
 """Longest string variable that is kept, as an attribute of the arrays beside it."""
+
+MAX_DEPTH = 32
+"""Levels of groups, structs and cells within one another."""
+
+_MAX_TEXT_FILE = 1 << 28
 
 CARRIER_NAMES = ("carrier_frequency", "center_frequency", "fc", "rxfreq")
 
@@ -27,6 +34,11 @@ class StoredArray:
     values: Reader
     """Reads its values in the order in which they are stored."""
     column_major: bool = False
+    stacked: tuple[int, ...] = ()
+    """For cells within cells, the number of leading axes that each level adds. A level's axes are
+    column-major, and slower than all that follow."""
+    is_time: bool = False
+    """Whether the numbers are dates or durations, in the attribute ``units``."""
     read_size: int = 0
     """See `Capture.read_size`."""
     present: int | None = None
@@ -41,16 +53,25 @@ class StoredArray:
         return math.prod(self.shape)
 
     @property
+    def stored_axes(self) -> tuple[int, ...]:
+        """The axes from the slowest to the fastest."""
+        axes = range(len(self.shape))
+        if not self.column_major:
+            return tuple(axes)
+        levels = pairwise([0, *accumulate(self.stacked), len(axes)])
+        return tuple(axis for start, stop in levels for axis in reversed(axes[start:stop]))
+
+    @property
     def stored_shape(self) -> tuple[int, ...]:
         """The shape with the slowest axis first."""
-        return self.shape[::-1] if self.column_major else self.shape
+        return tuple(self.shape[axis] for axis in self.stored_axes)
 
     def usable(self, file: CaptureFile) -> int:
         return file.usable(self.size, self.size if self.present is None else self.present)
 
     def load(self) -> np.ndarray:
         values = self.values.read(0, self.size)
-        return values.reshape(self.shape, order="F" if self.column_major else "C")
+        return values.reshape(self.stored_shape).transpose(np.argsort(self.stored_axes))
 
     def __str__(self) -> str:
         return f"{self.type.dtype} ({', '.join(map(str, self.shape))})"
@@ -58,6 +79,31 @@ class StoredArray:
 
 Arrays = dict[str, StoredArray]
 """By path; a slash separates groups, and a struct from its fields."""
+
+
+def held(values: np.ndarray, dims: tuple[str, ...] = (), **attrs: Any) -> StoredArray:
+    """Numbers that are in memory already."""
+    kind = SampleType.of(values.dtype)
+    assert kind is not None
+    reader = ArrayReader(np.array(values, order="C").ravel())
+    return StoredArray(shape=values.shape, type=kind, values=reader, attrs=attrs, dims=dims)
+
+
+def whole_text(file: CaptureFile) -> str:
+    """The text of a file that is parsed in memory."""
+    if file.size > _MAX_TEXT_FILE:
+        raise file.error(
+            f"a sweep in text may take {_MAX_TEXT_FILE >> 20} MiB, and this is larger. Save the "
+            "values as .npz, .mat or HDF5."
+        )
+    return read_text(file.path)
+
+
+def too_deep(file: CaptureFile) -> Exception:
+    return file.error(
+        f"its groups, structs or cells are nested more than {MAX_DEPTH} deep. Save the array "
+        "nearer the top of a file."
+    )
 
 
 def simple_attributes(attrs: Mapping[str, Any]) -> dict[str, Any]:

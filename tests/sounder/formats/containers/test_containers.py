@@ -79,7 +79,7 @@ def test_matlab_variables_are_those_that_scipy_wrote(tmp_path, codes, compress):
     variables["cell"] = np.array(variables["cell"], object)
     scipy.io.savemat(tmp_path / "a.mat", {**variables, "empty": []}, do_compression=compress)
     arrays = mat5.find_arrays(CaptureFile.open(tmp_path / "a.mat"))
-    assert list(arrays) == ["s/cube", "s/in/b"]
+    assert list(arrays) == ["cell", "s/cube", "s/in/b"]
     np.testing.assert_array_equal(arrays["s/cube"].load(), cube)
     assert (arrays["s/in/b"].load(), arrays["s/in/b"].attrs) == (-3, {"unit": "V"})
 
