@@ -9,7 +9,7 @@ S comes from the data: first from the periodogram on the true positions, then fr
 turn. A sample that lies on the grid keeps its value.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,10 @@ class Regridding:
 
     matrix: scipy.sparse.csr_array
     """Shaped (count, samples)."""
+    covariance: np.ndarray
+    """R(d) of the values that it was fitted to."""
+    band_start: float
+    """Their spectrum lies from this many cycles per step to one more."""
 
     @classmethod
     def fit(cls, position: np.ndarray, values: np.ndarray, count: int) -> Self:
@@ -66,12 +70,17 @@ class Regridding:
         strongest = np.argmax(wide * (np.abs(frequency) <= 1) * (1 - 0.1 * np.abs(frequency)))
         peak = round(frequency[strongest] * bins)
         lowest = int(np.clip(-bins // 2, peak - bins + bins // 8, peak - bins // 8))
-        matrix = near.weights(wide[lowest + np.arange(bins)], lowest)
+        covariance = _covariance(wide[lowest + np.arange(bins)], lowest)
         for _ in range(_ROUNDS - 1):
-            spectrum = _welch(matrix @ values, length, bins)
+            spectrum = _welch(near.weights(covariance) @ values, length, bins)
             lowest = _band_start(spectrum, peak)
-            matrix = near.weights(np.roll(spectrum, -lowest), lowest)
-        return cls(matrix)
+            covariance = _covariance(np.roll(spectrum, -lowest), lowest)
+        return cls(near.weights(covariance), covariance, lowest / bins)
+
+    def at(self, position: np.ndarray) -> Self:
+        """The map for the same spectrum and grid from samples at other positions."""
+        near = _Neighbourhoods.around(position, self.matrix.shape[0])
+        return replace(self, matrix=near.weights(self.covariance))
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         """Columns (n, m) on the grid, as (count, m), in their own precision."""
@@ -105,7 +114,9 @@ class _Neighbourhoods:
     @classmethod
     def around(cls, position: np.ndarray, count: int) -> Self:
         widest = np.diff(position).max(initial=1)
-        size = min(int(np.clip(3 * widest, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)), position.size)
+        densest = np.max(np.searchsorted(position, position + _GROUP) - np.arange(position.size))
+        wanted = np.clip(max(3 * widest, 2 * densest), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
+        size = min(int(wanted), position.size)
         points = np.arange(-(-count // _GROUP) * _GROUP).reshape(-1, _GROUP)
         first = np.searchsorted(position, points.mean(axis=1)) - size // 2
         samples = np.clip(first, 0, position.size - size)[:, None] + np.arange(size)
@@ -118,9 +129,7 @@ class _Neighbourhoods:
     def size(self) -> int:
         return self.samples.shape[1]
 
-    def weights(self, spectrum: np.ndarray, lowest: int) -> scipy.sparse.csr_array:
-        """The Wiener weights for a spectrum that fills one band, from bin `lowest` upwards."""
-        covariance = _covariance(spectrum, lowest)
+    def weights(self, covariance: np.ndarray) -> scipy.sparse.csr_array:
         zero = covariance.size // 2
         among = covariance.take(self.among + zero, mode="clip")
         among += 0.1 * _DEPTH * np.eye(self.size)
@@ -133,7 +142,10 @@ class _Neighbourhoods:
 
 
 def _covariance(spectrum: np.ndarray, lowest: int) -> np.ndarray:
-    """R(d) / R(0) for every tick, with d = 0 in the middle and zero at both ends."""
+    """R(d) / R(0) of a spectrum that fills one band, from bin `lowest` upwards.
+
+    There is a value for every tick, with d = 0 in the middle and zero at both ends.
+    """
     bins = spectrum.size
     spectrum = spectrum / (spectrum.mean() or 1) + _DEPTH
     rough = _ROUGH * spectrum.min()

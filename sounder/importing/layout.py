@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sounder.errors import SounderError
 from sounder.formats.access.capture_file import CaptureFile
-from sounder.formats.access.names import choose_name
-from sounder.formats.containers.stored_array import Arrays, StoredArray
+from sounder.formats.access.names import choose_name, listing
+from sounder.formats.containers.stored_array import Arrays, StoredArray, stated_number
 from sounder.importing.options import ImportOptions
 
 _AXIS_NAMES = {
@@ -16,6 +16,9 @@ _AXIS_NAMES = {
     "iq": re.compile(r"(?:iq|ri|reim|complex)()", re.IGNORECASE),
 }
 _REAL_PART = re.compile(r"(.+?)([_/.])(real|re)")
+_S_PARAMETER = re.compile(r"s(?:(\d)(\d)|(\d+)_(\d+))", re.IGNORECASE)
+_ANTENNA_AXIS = re.compile(r"(?:rx|tx|ant|antenna|element|port|mic|microphone|channel)s?", re.I)
+_ANTENNA_POSITIONS = ("rx_position", "tx_position")
 _LISTED = 40
 
 
@@ -28,6 +31,8 @@ class Layout:
     """For each axis: time, delay, frequency, iq, or the index to pick."""
     vectors: dict[str, str]
     """For each role, the variable that holds its coordinates, if there is one."""
+    remarks: tuple[str, ...] = ()
+    """What the user should know of how it was chosen."""
 
     @property
     def domain(self) -> str:
@@ -42,6 +47,33 @@ def axis_role(path: str) -> tuple[str, str] | None:
     return None
 
 
+def ports(path: str) -> tuple[int, int] | None:
+    """The receiving and the sending port that a name such as ``S21`` stands for."""
+    match = _S_PARAMETER.fullmatch(path.rpartition("/")[2])
+    return (int(match[1] or match[3]), int(match[2] or match[4])) if match else None
+
+
+def gives_axis(arrays: Arrays) -> bool:
+    """Whether the file gives some array an axis of delays or frequencies."""
+    lengths = {
+        array.shape[-1] if array.stacked and array.shape[-1] > 1 else max(array.shape, default=1)
+        for name, array in arrays.items()
+        if _is_domain(name) and not array.type.is_complex and array.size > 1
+    }
+    steps = ("delay_step", "frequency_step")
+    return any(
+        any(map(_is_domain, array.dims))
+        or (array.size > 1 and stated_number(arrays, name, steps))
+        or (lengths & {*array.shape} and not _is_domain(name))
+        for name, array in arrays.items()
+        if array.size > 1
+    )
+
+
+def _is_domain(name: str) -> bool:
+    return (axis_role(name) or ("",))[0] in ("delay", "frequency")
+
+
 def find_layout(file: CaptureFile, arrays: Arrays, options: ImportOptions) -> Layout:
     """Work out the layout, or list what the file holds if it can be read in several ways."""
     name, paths = _variable(file, arrays, options.variable)
@@ -49,18 +81,74 @@ def find_layout(file: CaptureFile, arrays: Arrays, options: ImportOptions) -> La
     vectors = _vectors(arrays, paths[0])
     if options.axes is not None:
         roles = _given_roles(file, array, options.axes.split(","))
-    elif found := _named_roles(array) or _matched_roles(arrays, name, array, vectors, options):
+    elif found := _named_roles(array) or _matched_roles(arrays, name, paths[0], vectors, options):
         roles = found
     else:
         raise _unclear(
             file,
             arrays,
             f"the file does not say what the axes of {repr(name) if name else 'its array'} are. "
-            "Name them in order with --axes, as in --axes delay,time or --axes time,frequency",
+            f"Name them in order with --axes, as in {_example(arrays, array, vectors)}",
         )
     if "iq" in roles and (array.type.is_complex or len(paths) == 2):
         raise file.error(f"'{name}' is complex already, so it has no iq axis. Correct --axes.")
-    return Layout(name, paths, roles, vectors)
+    remarks = []
+    if options.variable is None and (others := _other_links(arrays, name)):
+        remarks.append(f"{name} is used. Choose with --variable; it also has {listing(others)}.")
+    if (axis := _antenna_axis(arrays, array, roles, vectors)) is not None:
+        picked = ",".join("0" if at == axis else role for at, role in enumerate(roles))
+        remarks.append(
+            f"the axis of length {array.shape[axis]} counts antennas or channels. They are read "
+            "as snapshots, so what seems to change with time changes with place. To import one of "
+            f"them, give its index, as in --axes {picked}."
+        )
+    return Layout(name, paths, roles, vectors, tuple(remarks))
+
+
+def _other_links(arrays: Arrays, name: str) -> list[str]:
+    """The transmissions between other pairs of ports than those of the S-parameter `name`."""
+    ours = ports(name)
+    pairs = {path: pair for path in arrays if ours and (pair := ports(path))}
+    return [
+        path for path, pair in pairs.items() if pair[0] > pair[1] and {*pair} != {*(ours or ())}
+    ]
+
+
+def _antenna_axis(
+    arrays: Arrays, array: StoredArray, roles: tuple[str, ...], vectors: dict[str, str]
+) -> int | None:
+    """An axis that is read as time, although its name or a list of positions says otherwise."""
+    logged = arrays[vectors["time"]].size if "time" in vectors else None
+    placed = {
+        positions.size // 3
+        for name, positions in arrays.items()
+        if name.rpartition("/")[2] in _ANTENNA_POSITIONS and 3 in positions.shape
+    }
+    dims = array.dims or ("",) * len(roles)
+    timed = [axis for axis, role in enumerate(roles) if role == "time" and array.shape[axis] > 1]
+    # Positions that come with as many times are those of one antenna on the move.
+    return next(
+        (
+            axis
+            for axis in timed
+            if _ANTENNA_AXIS.fullmatch(dims[axis]) or array.shape[axis] in placed - {logged}
+        ),
+        None,
+    )
+
+
+def _example(arrays: Arrays, array: StoredArray, vectors: dict[str, str]) -> str:
+    """An --axes that fits the lengths of the file's vectors, if they show one."""
+    left = {role: arrays[vectors[role]].size for role in _AXIS_NAMES if role in vectors}
+    roles = []
+    for length in array.shape:
+        roles.append(next((role for role, size in left.items() if size == length), "0"))
+        left.pop(roles[-1], None)
+    if len(roles) < 3 or roles.count("delay") + roles.count("frequency") != 1:
+        return "--axes delay,time or --axes time,frequency"
+    if "time" not in roles:
+        roles[roles.index("0")] = "time"
+    return f"--axes {','.join(roles)}, where a number picks one entry, such as one antenna"
 
 
 def _unclear(file: CaptureFile, arrays: Arrays, fault: str) -> SounderError:
@@ -90,12 +178,21 @@ def _variable(file: CaptureFile, arrays: Arrays, wanted: str | None) -> tuple[st
         if (array := arrays[paths[0]]).size > 1 and not (_is_vector(array) and axis_role(name))
     }
     named = [name for name in large if name.rpartition("/")[2] == "h"]
+    named = named or [name for name in large if name.rpartition("/")[2] == "H"]
+    named = named or _first_link(list(large))
     complex_valued = [n for n, p in large.items() if len(p) == 2 or arrays[p[0]].type.is_complex]
     matrices = [name for name, paths in large.items() if not _is_vector(arrays[paths[0]])]
     candidates = named or complex_valued or matrices or list(large)
     if len(candidates) != 1:
         raise _unclear(file, arrays, "it is not clear which array is the channel. Pass --variable")
     return candidates[0], variables[candidates[0]]
+
+
+def _first_link(names: list[str]) -> list[str]:
+    """S21, or else the first transmission: from a lower port to a higher one, if there is one."""
+    links = {name: pair for name in names if (pair := ports(name)) and pair[0] != pair[1]}
+    first = min(links.values(), key=lambda pair: (pair[0] < pair[1], pair), default=None)
+    return [name for name, pair in links.items() if pair == first]
 
 
 def _vectors(arrays: Arrays, path: str) -> dict[str, str]:
@@ -140,21 +237,26 @@ def _named_roles(array: StoredArray) -> tuple[str, ...] | None:
 
 
 def _matched_roles(
-    arrays: Arrays, name: str, array: StoredArray, vectors: dict[str, str], options: ImportOptions
+    arrays: Arrays, name: str, path: str, vectors: dict[str, str], options: ImportOptions
 ) -> tuple[str, ...] | None:
     """The roles that the lengths of the coordinate vectors allow, if they allow only one set."""
-    lengths = {role: arrays[path].size for role, path in vectors.items()}
+    array = arrays[path]
+    lengths = {role: arrays[vector].size for role, vector in vectors.items()}
     stepped = {"delay": options.delay_step, "frequency": options.frequency_step}
     domains = [role for role, step in stepped.items() if step] or [
-        role for role in stepped if role in lengths
+        role
+        for role in stepped
+        if role in lengths or stated_number(arrays, path, (f"{role}_step",))
     ]
     if len(domains) == 2:
         by_name = {"h": ["delay"], "H": ["frequency"]}.get(name.rpartition("/")[2])
-        domains = by_name or [role for role in domains if lengths[role] in array.shape]
+        domains = by_name or [role for role in domains if lengths.get(role) in array.shape]
     long = [axis for axis, length in enumerate(array.shape) if length > 1]
     if len(domains) != 1 or len(long) not in (1, 2):
         return None
     fitting = []
+    # The elements of a cell or struct array are snapshots, or antennas, but never taps.
+    long = [axis for axis in long if axis >= sum(array.stacked)] or long
     for taps in reversed(long):
         snapshots = array.size // array.shape[taps]
         if lengths.get(domains[0], array.shape[taps]) == array.shape[taps] and (

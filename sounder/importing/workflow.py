@@ -1,41 +1,46 @@
-"""From a file of measured responses to h(t, tau), and to a run."""
+"""From files of measured responses to h(t, tau), and to a run."""
 
-from typing import Any, get_args
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sounder.errors import warn
-from sounder.files import PathLike, identity
-from sounder.formats.access.capture_file import CaptureFile
-from sounder.formats.containers.kinds import container_of
-from sounder.formats.containers.stored_array import CARRIER_NAMES, Arrays, scalar, stated_number
-from sounder.importing.coordinates import Coordinates
-from sounder.importing.layout import Layout, find_layout
-from sounder.importing.measured import MeasuredSnapshots, StoredRows
+from sounder.files import PathLike, refuse_full_disk
+from sounder.formats.containers.stored_array import CARRIER_NAMES
+from sounder.importing.coordinates import Note, snapshot_times, stated
+from sounder.importing.doubts import unit_doubts
+from sounder.importing.inputs import Paths, input_files, joint_identity
+from sounder.importing.measured import MeasuredSnapshots
 from sounder.importing.options import ImportOptions
+from sounder.importing.record import Record
+from sounder.importing.responses import impulse_responses, transfer_functions
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.store.cir import write_cir
+from sounder.store.run import Run
 from sounder.store.writing import new_run
-from sounder.tapers import DEFAULT_TAPER, Taper, band_taper
+from sounder.timing import usual_step
 from sounder.units import to_db
+from sounder.wording import counted
 
-_MIN_POINTS = 2
 _SLACK = 1 + 1e-9
 """Keeps a point that lies on a limit, whatever the rounding."""
 
 
-def open_channel(path: PathLike, options: ImportOptions | None = None) -> xr.DataArray:
+def open_channel(path: Paths, options: ImportOptions | None = None) -> xr.DataArray:
     """A measured h(t, tau) or H(t, f) as a lazy impulse response.
 
     A transfer function of N points, df apart, is tapered with w and transformed:
     h[k] = sum_n w[n] H[n] exp(j 2 pi (n - N // 2) k / N) / sum_n w[n], at the delay k / (N df).
+    The values are passed over once, block by block, to find missing snapshots and tones.
 
     Parameters
     ----------
     path
-        A ``.npz``, ``.npy``, ``.mat``, HDF5 or netCDF file, or its fsspec URL.
+        A ``.npz``, ``.npy``, ``.mat``, HDF5, netCDF, WAV, Touchstone or CSV file, or its fsspec
+        URL. Several files, or a folder, are the snapshots of one record, in natural order.
     options
         What the file leaves unsaid: the variable, its axes and their steps.
 
@@ -45,11 +50,11 @@ def open_channel(path: PathLike, options: ImportOptions | None = None) -> xr.Dat
         complex64 ``h`` (time, delay), both in seconds. Without a time step, ``time`` counts the
         snapshots and ``attrs["time_known"]`` is False.
     """
-    return _open(path, options or ImportOptions())[0]
+    return open_measured(path, None, options or ImportOptions()).h
 
 
 def import_channel(
-    path: PathLike,
+    path: Paths,
     output: PathLike,
     options: ImportOptions | None = None,
     *,
@@ -67,7 +72,8 @@ def import_channel(
     output
         The run to write.
     setup, preset
-        A setup, or the name of a built-in one, for its carrier frequency and geometry.
+        A setup, or the name of a built-in one, for its carrier frequency, propagation speed and
+        geometry.
     overwrite, resume
         Replace an earlier run, or finish an interrupted one.
 
@@ -76,122 +82,140 @@ def import_channel(
     dict
         What was read and the strongest tap, as ``sounder import --json`` prints it.
     """
-    options = options or ImportOptions()
-    chosen = choose_setup(setup, preset) or Setup()
-    h, layout = _open(path, options)
-    carrier = _carrier(path, h.attrs.get("carrier_frequency"), chosen, options)
-    if carrier is not None:
-        h.attrs["carrier_frequency"] = carrier
-        chosen = chosen.with_receiver(carrier_frequency=carrier)
-    parameters = {**options.as_dict(), "variable": layout.name, "axes": ",".join(layout.roles)}
+    measured = open_measured(path, choose_setup(setup, preset), options or ImportOptions(), output)
     with new_run(output, overwrite=overwrite, resume=resume) as run:
-        write_cir(run, h, setup=chosen, source=identity(path), parameters=parameters)
+        import_into(run, measured)
         power = run.read("cir")["mean_power"].values
+    h, record = measured.h, measured.record
     time, delay, peak = h["time"].values, h["delay"].values, int(power.argmax())
     timed = h.attrs["time_known"] and time.size > 1
     return {
         "run": str(output),
-        "variable": layout.name,
-        "axes": list(layout.roles),
+        "files": [source.file.name for source in record.sources],
+        "variable": record.first.layout.name,
+        "axes": list(record.first.layout.roles),
         "snapshots": time.size,
+        "snapshots_missing": record.rows.shape[0] - time.size,
         "taps": delay.size,
-        "time_step": float(np.median(np.diff(time))) if timed else None,
+        "time_step": usual_step(time) if timed else None,
         "delay_step": float(delay[1] - delay[0]),
         "bandwidth": h.attrs["bandwidth"],
         "taper": h.attrs["taper"],
-        "carrier_frequency": carrier,
+        "carrier_frequency": h.attrs.get("carrier_frequency"),
+        "propagation_speed": h.attrs.get("propagation_speed"),
+        "tones_measured": None if measured.tones is None else measured.tones.size,
+        "spur_level_db": h.attrs.get("spur_level_db"),
+        "delay_offset_rms": float(h["delay_offset"].std()) if "delay_offset" in h.coords else None,
         "peak": {"tap": peak, "delay": float(delay[peak]), "power_db": float(to_db(power[peak]))},
+        "warnings": h.attrs["warnings"],
     }
 
 
-def _carrier(
-    path: PathLike, found: float | None, setup: Setup, options: ImportOptions
-) -> float | None:
-    given = options.carrier_frequency or setup.receiver.carrier_frequency
-    for other, where in ((found, path), (setup.receiver.carrier_frequency, "the setup")):
-        if given and other and not np.isclose(given, other, rtol=1e-3):
-            warn(f"The carrier frequency is taken as {given:g} Hz, but {where} gives {other:g} Hz.")
-    return given or found
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A measured channel that is ready to be stored."""
+
+    h: xr.DataArray
+    setup: Setup
+    options: ImportOptions
+    record: Record
+    tones: np.ndarray | None
+
+    @property
+    def files(self) -> list[str]:
+        return [source.file.path for source in self.record.sources]
 
 
-def _open(path: PathLike, options: ImportOptions) -> tuple[xr.DataArray, Layout]:
-    file = CaptureFile.open(path)
-    container = container_of(file)
-    if container is None:
-        raise file.error(
-            "this is not a .npz, .npy, .mat (version 5 or later), HDF5 or netCDF file. Save it as "
-            "one; for a raw capture use 'sounder correlate'."
-        )
-    arrays = container.find_arrays(file)
-    layout = find_layout(file, arrays, options)
-    parts = tuple(arrays[name] for name in layout.paths)
-    for part in parts:
-        part.usable(file)
-    rows = StoredRows(f"{file.name}: '{layout.name or 'the array'}'", parts, layout.roles)
-    if len(parts) == 1 and not parts[0].type.is_complex and "iq" not in layout.roles:
-        warn(f"{rows.origin} is real. It is read as amplitudes, not as powers or decibels.")
-    if rows.shape[1] < _MIN_POINTS:
-        raise file.error(f"the {layout.domain} axis has one point. Correct --axes.")
-    coordinates = Coordinates(file, arrays, layout)
-    time, segment, time_known = coordinates.time(rows.shape[0], options.time_step)
-    describe = _impulse_responses if layout.domain == "delay" else _transfer_functions
-    delay, order, weights, attrs = describe(coordinates, rows.shape[1], options)
-    delay = delay[delay <= (options.max_delay or np.inf) * _SLACK]
-    if delay.size < _MIN_POINTS:
-        raise file.error(
+def import_into(run: Run, measured: Measured) -> None:
+    """Write, or finish, the ``cir`` group of a run whose lock is held."""
+    layout, options = measured.record.first.layout, measured.options
+    source = joint_identity(measured.files)
+    if options.calibration is not None:
+        through = joint_identity(input_files(options.calibration))
+        source["calibration_fingerprint"] = through["fingerprint"]
+    write_cir(
+        run,
+        measured.h,
+        setup=measured.setup,
+        source=source,
+        parameters={**options.as_dict(), "variable": layout.name, "axes": ",".join(layout.roles)},
+        variables={} if measured.tones is None else {"tone_frequency": measured.tones},
+    )
+
+
+def open_measured(
+    path: Paths, setup: Setup | None, options: ImportOptions, output: PathLike | None = None
+) -> Measured:
+    """Read and check everything but store nothing; stop early if it will not fit at `output`."""
+    notes: list[str] = []
+
+    def note(message: str) -> None:
+        notes.append(message)
+        warn(message)
+
+    record = Record.open(input_files(path, options.calibration), options, note)
+    first, (count, points) = record.first, record.rows.shape
+    if output is not None and options.max_delay is None and options.bandwidth is None:
+        refuse_full_disk(output, 8 * count * points, "keep fewer taps with --max-delay")
+    describe = impulse_responses if first.layout.domain == "delay" else transfer_functions
+    response = describe(record, options, note)
+    taps = int(np.sum(response.delay <= (options.max_delay or np.inf) * _SLACK))
+    if taps < 2:
+        raise first.file.error(
             f"--max-delay {options.max_delay:g} keeps fewer than two taps. Give it in seconds."
         )
-    stated = stated_number(arrays, layout.paths[0], CARRIER_NAMES)
-    attrs["carrier_frequency"] = options.carrier_frequency or attrs.get("carrier_frequency", stated)
-    attrs["time_known"] = bool(options.time_step) or (time_known and _timed(arrays, parts[0].attrs))
-    snapshots = MeasuredSnapshots(rows, order, delay.size, weights)
-    units = str(parts[0].attrs.get("units", "1"))
-    return impulse_response(snapshots, time, delay, attrs, units=units, segment=segment), layout
-
-
-def _timed(arrays: Arrays, attrs: Any) -> bool:
-    """False for an exported run whose times only order its snapshots."""
-    return attrs.get("time_known", scalar(arrays, "time_known")) not in (0, "false", "False")
-
-
-_Description = tuple[np.ndarray, np.ndarray, np.ndarray | None, dict[str, Any]]
-"""The delays, the columns to read, their weights if they are transformed, and attributes."""
-
-
-def _impulse_responses(axes: Coordinates, count: int, options: ImportOptions) -> _Description:
-    delay, order = axes.grid("delay", count, options.delay_step)
-    path, widest = axes.layout.paths[0], 1 / (delay[1] - delay[0])
-    if options.bandwidth is not None and options.bandwidth > widest * (1 + 1e-6):
-        raise axes.file.error(
-            f"--bandwidth {options.bandwidth:g} is more than its taps can hold, {widest:g} Hz. "
-            "Correct it or the delay step."
+    kept = record.survey.snapshots
+    if kept.size < count:
+        note(
+            f"{record.rows.parts[0].origin} has only NaN or zeros in "
+            f"{counted(count - kept.size, 'snapshot')} of {count:,}. They are left out as missing, "
+            "and the others keep their times."
         )
-    bandwidth = options.bandwidth or stated_number(axes.arrays, path, ("bandwidth",))
-    taper = options.taper or axes.arrays[path].attrs.get("taper")
-    period = stated_number(axes.arrays, path, ("delay_period",))
-    attrs = {
-        # A stated bandwidth far below the tap rate is in some other unit than Hz.
-        "bandwidth": min(bandwidth, widest) if bandwidth and bandwidth > widest / 500 else widest,
-        "taper": taper if taper in get_args(Taper) else "unknown",
-        "delay_period": period,
+    counts = np.diff(record.rows.starts).tolist()
+    times = snapshot_times(record.sources, counts, kept, options.time_step, note)
+    setup = _completed(setup or Setup(), record, response.attrs, options, note)
+    attrs = response.attrs | {
+        "carrier_frequency": setup.receiver.carrier_frequency,
+        "propagation_speed": setup.receiver.propagation_speed,
+        "time_known": times.known,
     }
-    return delay, order, None, attrs
+    for doubt in unit_doubts(record, options, attrs, response.delay):
+        note(doubt)
+    # Until it is aligned, a path may lie anywhere on the axis.
+    delay = response.delay if options.align else response.delay[:taps]
+    h = impulse_response(
+        MeasuredSnapshots(record.rows, kept, response.columns, delay.size, response.transform),
+        times.time,
+        delay,
+        attrs | {"warnings": notes},
+        units="1" if options.calibration else str(first.array.attrs.get("units", "1")),
+        segment=times.segment,
+    )
+    if options.align:
+        from sounder.alignment import align
+
+        h = align(h, taps)
+    return Measured(h, setup, options, record, response.tones)
 
 
-def _transfer_functions(axes: Coordinates, count: int, options: ImportOptions) -> _Description:
-    frequency, order = axes.grid("frequency", count, options.frequency_step)
-    step = (frequency[-1] - frequency[0]) / (count - 1)
-    kept = count if options.bandwidth is None else round(options.bandwidth / step)
-    if not _MIN_POINTS < kept <= count:
-        raise axes.file.error(
-            f"a band of {kept * step:g} Hz does not fit a sweep of {count} points, {step:g} Hz "
-            "apart. Use at least three of them, and give --bandwidth in Hz."
-        )
-    first = count // 2 - kept // 2
-    taper = options.taper or DEFAULT_TAPER
-    attrs = {"bandwidth": kept * step, "taper": taper, "delay_period": 1 / step}
-    # Frequencies that start at or next to zero are offsets from a carrier that is not given.
-    if frequency[0] > 2 * step:
-        attrs["carrier_frequency"] = float(frequency[count // 2])
-    weights = band_taper(taper, (np.arange(kept) - kept // 2) / kept)
-    return np.arange(kept) / (kept * step), order[first : first + kept], weights, attrs
+def _completed(
+    setup: Setup, record: Record, found: dict[str, Any], options: ImportOptions, note: Note
+) -> Setup:
+    """The setup with the carrier and the speed that an option, the setup or else the file gives."""
+    first = record.first
+    in_file = {
+        "carrier_frequency": found.get("carrier_frequency") or stated(first, *CARRIER_NAMES),
+        "propagation_speed": stated(first, "propagation_speed"),
+    }
+    for name, unit in (("carrier_frequency", "Hz"), ("propagation_speed", "m/s")):
+        others = {"the setup": getattr(setup.receiver, name), first.file.name: in_file[name]}
+        value = getattr(options, name) or others["the setup"] or in_file[name]
+        for where, other in others.items():
+            if value and other and not np.isclose(value, other, rtol=1e-3):
+                note(
+                    f"The {name.replace('_', ' ')} is taken as {value:g} {unit}, but {where} gives "
+                    f"{other:g} {unit}."
+                )
+        if value:
+            setup = setup.with_receiver(**{name: value})
+    return setup

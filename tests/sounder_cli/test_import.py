@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 
 def test_options_reach_the_run(cli, tmp_path):
@@ -34,3 +35,31 @@ def test_measured_channels_show_their_stated_peaks(
     path = samples / "recordings" / file
     peak = cli.json("import", path, "-o", tmp_path / "run.zarr", *options.split())["peak"]
     assert (peak["tap"], peak["delay"]) == pytest.approx((tap, delay), 1e-3, 0)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "snapshots", "taps", "carrier"),
+    [
+        ("wifi-robot/robot.npz", "--axes time,0,frequency", 1492, 29, 5.54e9),
+        ("radar-two-movers/radar.npz", "--axes time,0,frequency", 128, 128, 78.9561e9),
+        ("acoustic-pilot/channel.npz", "--tapered hann --propagation-speed 343", 218, 100, 22250),
+        ("mic-array/mics.npz", "--axes 0,frequency", 1, 5000, 3000),
+        ("ris-arc/original_rx_90.csv", "--parameter S34", 1, 201, 3.5e9),
+    ],
+)
+def test_data_as_it_was_logged(cli, samples, tmp_path, file, options, snapshots, taps, carrier):
+    path = samples / "recordings" / file
+    found = cli.json("import", path, "-o", tmp_path / "run.zarr", *options.split())
+    assert (found["snapshots"], found["taps"], found["warnings"]) == (snapshots, taps, [])
+    assert found["carrier_frequency"] == pytest.approx(carrier)
+
+
+def test_aligned_packets_have_the_timing_that_their_chip_found(cli, samples, tmp_path):
+    path = samples / "recordings/uwb-static/uwb.npz"
+    cli.json("import", path, "-o", tmp_path / "run.zarr", "--align")
+    cir = xr.open_zarr(tmp_path / "run.zarr", group="cir").load()
+    delay, power = cir.delay.values, cir.mean_power.values
+    assert cir.h.aligned is True
+    assert np.std(cir.delay_offset.values / delay[1] - np.load(path)["first_path_index"]) < 0.1
+    spread = np.sqrt(np.cov(delay, aweights=power * (power > power.max() / 100), ddof=0))
+    assert spread == pytest.approx(2.67e-9, 0.1, 0)

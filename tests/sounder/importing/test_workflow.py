@@ -4,27 +4,22 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analysis import export
 from sounder.errors import SounderError, SounderWarning
+from sounder.formats.access.byte_sources import FileBytes
+from sounder.importing import rows
 from sounder.importing.options import ImportOptions
 from sounder.importing.workflow import import_channel, open_channel
-from sounder.snapshots import as_snapshots
+from sounder.snapshots import Snapshots, as_snapshots
 from sounder.store.run import open_run, read_group
 
 H = np.random.default_rng(0).normal(size=(12, 40)).astype("f4").view("c8")
 TIME, DELAY = 0.5 + 1e-3 * np.arange(12), -2e-9 + 1e-9 * np.arange(20)
-
-
-@pytest.fixture
-def npz(tmp_path):
-    def save(**arrays):
-        np.savez(tmp_path / "a.npz", **arrays)
-        return tmp_path / "a.npz"
-
-    return save
 
 
 def save_hdf5(path, arrays, **storage):
@@ -56,6 +51,7 @@ WRITERS = {
     "npz": lambda path, arrays: np.savez(path, **arrays),
     "packed npz": lambda path, arrays: np.savez_compressed(path, **arrays),
     "mat": lambda path, arrays: scipy.io.savemat(path, {"s": arrays}, do_compression=True),
+    "mat 4": lambda path, arrays: scipy.io.savemat(path, arrays, format="4"),
     "mat 7.3": save_matlab_73,
     "hdf5": save_hdf5,
     "chunked hdf5": lambda path, arrays: save_hdf5(path, arrays, chunks=True, fletcher32=True),
@@ -133,8 +129,8 @@ def test_part_of_the_band_and_of_the_delays(npz):
     assert "carrier_frequency" not in h.attrs
 
 
-def test_a_gap_in_time_starts_a_segment_and_a_date_is_counted_from_the_first(npz):
-    time = 1_700_000_000 * 10**9 + np.array([*range(5), *range(9, 16)]) * 1001
+def test_a_pause_starts_a_segment_and_a_date_is_counted_from_the_first(npz):
+    time = 1_700_000_000 * 10**9 + np.array([*range(5), *range(29, 36)]) * 1001
     with pytest.warns(SounderWarning, match="2 separate segments"):
         h = open_channel(npz(h=H, time_ns=time, delay=DELAY))
     np.testing.assert_array_equal(h.segment, [0] * 5 + [1] * 7)
@@ -171,6 +167,10 @@ def test_a_step_corrects_a_vector_in_other_units(npz):
         ({"h": H, "delay": DELAY}, {"bandwidth": 2e9}, "more than its taps can hold"),
         ({"h": H, "delay": DELAY + 1e-6}, {"max_delay": 1e-9}, "fewer than two taps"),
         ({"h": np.where(H[7, 3] == H, np.nan, H), "delay": DELAY}, {}, "NaN.* snapshot 7"),
+        ({"h": np.where(H[7, 3] == H, np.inf, H), "delay": DELAY}, {}, "infinite.* snapshot 7"),
+        ({"h": H * np.nan, "delay": DELAY}, {}, "nothing but NaN"),
+        ({"h": H * 1e20, "delay": DELAY}, {}, "Scale the values"),
+        ({"h": H, "delay": DELAY}, {"calibration": "a.s2p"}, "divides sweeps"),
     ],
 )
 def test_bad_input_gets_one_error_and_leaves_no_run(npz, tmp_path, arrays, options, words):
@@ -185,3 +185,68 @@ def test_the_inverse_transform_matches_the_authors_of_the_60_ghz_data(samples):
     theirs = scipy.io.loadmat(folder / "CIR.mat")["CIR_mat"].reshape(16, -1)
     ours = open_channel(folder / "CTF.mat", options)
     np.testing.assert_allclose(abs(ours), abs(theirs), atol=1e-6 * abs(theirs).max())
+
+
+def test_a_shape_past_the_limits_is_refused_unread(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("h", (2**30, 1024), "c8", chunks=(64, 1024))
+    with pytest.raises(SounderError, match="more than a run holds"):
+        open_channel(tmp_path / "a.h5", ImportOptions(axes="time,delay", delay_step=1e-9))
+
+
+def test_an_array_stored_by_columns_is_read_once(tmp_path, monkeypatch):
+    wide, counts, read = np.arange(64 * 20_000, dtype="f4").reshape(64, -1) * 1j, [], FileBytes.read
+    scipy.io.savemat(tmp_path / "a.mat", {"h": wide, "delay_step": 1e-9})
+    monkeypatch.setattr(Snapshots, "fitting_block", staticmethod(lambda taps: 2))
+    monkeypatch.setattr(rows, "_TILE_CELLS", 200_000)
+    monkeypatch.setattr(FileBytes, "read", lambda *a: counts.append(a[2]) or read(*a))
+    h = open_channel(tmp_path / "a.mat", ImportOptions(axes="time,delay"))
+    np.testing.assert_array_equal(h, wide)
+    assert len(counts) < 30
+    assert sum(counts) < 1.1 * wide.nbytes
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(as_snapshots(h))).read(5, 8), wide[5:8])
+
+
+def test_a_struct_array_has_a_snapshot_in_each_element(tmp_path):
+    fields = [(name, "O") for name in ("cir", "t", "tau", "fc")]
+    elements = np.array([(row, t, DELAY, 6e9) for row, t in zip(H, TIME, strict=True)], fields)
+    scipy.io.savemat(tmp_path / "a.mat", {"m": elements})
+    h = open_channel(tmp_path / "a.mat")
+    np.testing.assert_array_equal(h, H)
+    np.testing.assert_allclose(h.time, TIME)
+    assert (h.carrier_frequency, float(h.delay[0])) == (6e9, -2e-9)
+
+
+@pytest.mark.parametrize("name", ["sweeps_cell.mat", "sweeps_struct_array.mat"])
+def test_reported_sweeps_in_cells(samples, name):
+    h = open_channel(samples / "reported" / name)
+    assert h.shape == (20, 64)
+    np.testing.assert_allclose(h.delay[abs(h.values).argmax(axis=1)], 7.8125e-8)
+
+
+@pytest.mark.parametrize("channels", [2, 5])
+def test_a_wav_has_an_impulse_response_in_each_channel(tmp_path, channels):
+    codes = np.eye(100, channels, -30, "i2") * 2**14
+    scipy.io.wavfile.write(tmp_path / "a.wav", 8000, codes)
+    with pytest.warns(SounderWarning, match="antennas or channels"):
+        h = open_channel(tmp_path / "a.wav", ImportOptions(propagation_speed=343))
+    np.testing.assert_array_equal(h, codes.T / 2**15)
+    with pytest.warns(SounderWarning, match="--propagation-speed"):
+        one = open_channel(tmp_path / "a.wav", ImportOptions(axes="1,delay"))
+    assert (one.shape, float(one.delay[abs(one.values).argmax()])) == ((1, 100), 31 / 8000)
+
+
+@pytest.mark.filterwarnings("ignore:.*pauses between")
+@pytest.mark.parametrize("ending", ["mat", "nc"])
+@pytest.mark.parametrize("timed", [True, False])
+def test_an_exported_run_comes_back_as_it_was(npz, tmp_path, ending, timed):
+    times = {"time": TIME + (np.arange(12) > 5)} if timed else {}
+    path = npz(H=H, frequency=6e9 + 1e6 * np.arange(20), propagation_speed=2e8, **times)
+    import_channel(path, tmp_path / "run.zarr", ImportOptions(taper="hamming"))
+    export(tmp_path / "run.zarr", tmp_path / f"run.{ending}")
+    before, after = (
+        read_group(tmp_path / "run.zarr", "cir").h,
+        open_channel(tmp_path / f"run.{ending}"),
+    )
+    xr.testing.assert_allclose(after, before, atol=0)
+    assert after.attrs | {"warnings": 0} == pytest.approx(before.attrs | {"warnings": 0})
