@@ -45,6 +45,11 @@ class Channel(ABC):
     def truth(self) -> dict[str, Any]:
         """What an analysis should find, as JSON values."""
 
+    @property
+    def fixed_delays(self) -> np.ndarray | None:
+        """The rays' delays in s, if there are many and they never change."""
+        return None
+
     def survey_times(self) -> np.ndarray:
         """Evenly spaced times from the record's start to its end."""
         return np.linspace(0, self.duration, _SURVEY_TIMES)

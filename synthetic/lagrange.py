@@ -1,10 +1,11 @@
 """Polynomial interpolation between the samples of an oversampled signal."""
 
 import numpy as np
-from numba import njit
+
+from synthetic.jit import kernel
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def lagrange_weights(fraction: float, weights: np.ndarray) -> None:
     """Fill an even number of `weights`, for the point `fraction` of the way across the middle."""
     points = len(weights)
@@ -18,7 +19,7 @@ def lagrange_weights(fraction: float, weights: np.ndarray) -> None:
         weights[i] = above / below
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def interpolate_rows(rows: np.ndarray, positions: np.ndarray, points: int) -> np.ndarray:
     """Float32 `rows` at fractional `positions`, which leave room for the `points` round them."""
     result = np.zeros((len(positions), rows.shape[1]), np.float32)

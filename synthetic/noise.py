@@ -3,8 +3,9 @@
 import zlib
 
 import numpy as np
-from numba import njit
 from numpy import float32, int32, uint64
+
+from synthetic.jit import kernel
 
 
 def stream_key(seed: int, purpose: str) -> np.uint64:
@@ -27,7 +28,7 @@ def complex_noise(key: np.uint64, starts: np.ndarray, count: int) -> np.ndarray:
     return parts[:, 0] + 1j * parts[:, 1]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _gaussian_rows(key: np.uint64, starts: np.ndarray, count: int) -> np.ndarray:
     parts = np.empty((len(starts), 2, count), np.float32)
     for row in range(len(starts)):
@@ -35,7 +36,7 @@ def _gaussian_rows(key: np.uint64, starts: np.ndarray, count: int) -> np.ndarray
     return parts
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fill_gaussian(key: np.uint64, start: int, x: np.ndarray, y: np.ndarray) -> None:
     """Fill two float32 rows with the standard normal pairs at the positions from `start` on.
 

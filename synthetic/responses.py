@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import float32, njit
+from numba import float32
 
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 from sounder.tapers import band_taper, delay_response
 from synthetic.clocks import Clocks
+from synthetic.jit import kernel
 from synthetic.noise import fill_gaussian, stream_key
 
 _PHASES = 256
@@ -111,7 +112,7 @@ class Responses(Snapshots):
         return h if np.array_equal(asked, wanted) else h[:, order]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _render(
     out: np.ndarray,
     ranges: np.ndarray,
@@ -156,7 +157,7 @@ def _render(
             done += count
 
 
-@njit(nogil=True, cache=True, inline="always")
+@kernel(inline="always")
 def _add_path(
     x: np.ndarray, y: np.ndarray, first: int, pulse: np.ndarray, position: float, gain: complex
 ) -> None:

@@ -57,6 +57,10 @@ class BusStopScene(Channel):
         return gain, np.broadcast_to(self.delay, gain.shape)
 
     @property
+    def fixed_delays(self) -> np.ndarray:
+        return self.delay
+
+    @property
     def max_doppler(self) -> float:
         return float(np.abs(self.support).max())
 

@@ -9,9 +9,10 @@ from scipy.signal import max_len_seq
 from analysis.models.link_budget import LinkBudget
 from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Track, Train
-from sounder import CorrelationOptions, Setup, SounderError, correlate_capture
+from sounder import CorrelationOptions, Setup, SounderError, correlate_capture, load_preset
 from sounder.units import SPEED_OF_LIGHT, to_db
 from synthetic import Impairments, simulate
+from synthetic.scenes.bus_stop import BusStopScene
 
 CLEAN = {"noise": False, "adc_bits": 0}
 ONE_PATH = Paths(path=(FixedPath(delay=100e-9),))
@@ -200,3 +201,16 @@ def test_a_signal_too_long_to_tabulate_is_refused():
 def test_seeds_differ():
     first, second = (simulate("paths", duration=1e-5, seed=seed).source[:] for seed in (1, 2))
     assert np.mean(first == second) < 0.1
+
+
+@pytest.mark.parametrize("receiver", [{}, {"intermediate_frequency": 501e6}])
+def test_rays_blended_once_give_the_samples_of_rays_blended_each_time(receiver, monkeypatch):
+    setup = load_preset("bus-stop").with_receiver(**receiver)
+
+    def samples():
+        scene = simulate("bus-stop", duration=20e-6, setup=setup, impairments=Impairments(**CLEAN))
+        return scene.capture().values
+
+    once = samples()
+    monkeypatch.setattr(BusStopScene, "fixed_delays", None)
+    assert 0 < np.abs(once - samples()).max() < 1e-4 * once.std()
