@@ -1,14 +1,20 @@
 """Samples that hit the end of the converter's range."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from sounder.capture import Capture
+from sounder.capture import Capture, Reader
 
 _PROBES = 8
 _PROBE_SAMPLES = 1 << 15
 _MIN_LEVELS = 32
+_LEAST_STEP = 1e-9
 _MIN_PILE = 8
 _PILE_RATIO = 6
+_SCAN_SAMPLES = 1 << 20
+_OVERRANGE = 9e37
+"""Instruments mark a sample beyond their range as infinite, or by SCPI's 9.9e37."""
 
 
 def extremes(samples: np.ndarray) -> tuple[float, float]:
@@ -44,12 +50,43 @@ def clipping_limits(capture: Capture) -> tuple[float, float] | None:
     probes = np.concatenate([capture.reader.read(int(start), count) for start in starts])
     levels, counts = np.unique(_parts(probes), return_counts=True)
     low, high = capture.limits or (-np.inf, np.inf)
-    if len(levels) >= _MIN_LEVELS:
+    # The rounding errors of a computed signal are not levels of a converter.
+    finite = levels[np.isfinite(levels)].astype(float)
+    if (np.diff(finite) > _LEAST_STEP * np.abs(finite).max(initial=0)).sum() + 1 >= _MIN_LEVELS:
         if counts[0] >= max(_MIN_PILE, _PILE_RATIO * counts[1:4].max()):
             low = max(low, float(levels[0]))
         if counts[-1] >= max(_MIN_PILE, _PILE_RATIO * counts[-4:-1].max()):
             high = min(high, float(levels[-1]))
     return None if (low, high) == (-np.inf, np.inf) else (low, high)
+
+
+def with_overrange_clipped(capture: Capture) -> Capture:
+    """The capture with its over-range marks put just beyond its other samples, as clipped."""
+    if capture.stored_dtype.kind != "f":
+        return capture
+    low, high, under, over = np.inf, -np.inf, False, False
+    for offset in range(0, capture.size, _SCAN_SAMPLES):
+        values = capture.reader.read(offset, min(_SCAN_SAMPLES, capture.size - offset))
+        sound = values[np.abs(values) < np.float64(_OVERRANGE)]
+        low, high = sound.min(initial=low), sound.max(initial=high)
+        under |= bool((values <= np.float64(-_OVERRANGE)).any())
+        over |= bool((values >= np.float64(_OVERRANGE)).any())
+    if low > high or not (under or over):
+        return capture
+    limits = (
+        float(np.nextafter(low, -np.inf)) if under else -np.inf,
+        float(np.nextafter(high, np.inf)) if over else np.inf,
+    )
+    return replace(capture, reader=_Bounded(capture.reader, limits), limits=limits)
+
+
+@dataclass(frozen=True)
+class _Bounded:
+    values: Reader
+    limits: tuple[float, float]
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        return self.values.read(offset, count).clip(*self.limits)
 
 
 def _parts(samples: np.ndarray) -> np.ndarray:

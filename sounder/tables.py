@@ -16,11 +16,6 @@ from sounder.formats.access.names import choose_name
 from sounder.formats.delimited import dialect
 from sounder.text import read_text
 
-_MISSING = re.compile(
-    r"|[-+]?(nan|inf|infinity)|n\.?/?a\.?|<na>|n\.?d\.?|null|none|nil|missing|\\n|#[a-z/0!?]+"
-    r"|[-\u2013\u2014\u2212.?*]+",
-    re.IGNORECASE,
-)
 _BRACKETED = r"\s*(\(.*\)|\[.*\])"
 _UNIT = re.compile(
     rf"|{_BRACKETED}|[-\u2013\u2014%\u00b0]|[TGMkcmu\u00b5\u03bcnp]?(m|s|Hz|V|W|m/s)|km/h|dB[\w/]*"
@@ -123,12 +118,14 @@ class Table:
     def column(self, index: int) -> np.ndarray:
         """NaN where a value is missing."""
         cells = [self._cell(row, index) for row in self.rows]
-        decimal = self._decimal(index, cells)
+        others = (cell for row in self.rows[:_SAMPLE_ROWS] for cell in row.cells)
+        where = f"{self.name}: column '{self.names[index]}'"
+        decimal = dialect.find_decimal(cells, self.delimiter, where, others) or "."
         values = np.full(len(cells), np.nan)
         for at, cell in enumerate(cells):
             if (number := dialect.parse_number(cell, decimal)) is not None:
                 values[at] = number
-            elif not _MISSING.fullmatch(cell):
+            elif not dialect.is_missing(cell):
                 raise SounderError(
                     f"{self.name}, line {self.rows[at].line}: '{cell}' in column "
                     f"'{self.names[index]}' is not a number. Correct it, or empty the cell."
@@ -145,28 +142,6 @@ class Table:
                 "a decimal comma in quotes or between semicolons."
             )
         return row.cells[index] if index < len(row.cells) else ""
-
-    def _decimal(self, index: int, cells: list[str]) -> str:
-        marks = dialect.decimal_marks(cells)
-        if len(marks) == 2:
-            raise SounderError(
-                f"{self.name}: column '{self.names[index]}' has both '{marks['.']}' and "
-                f"'{marks[',']}'. Use one decimal mark."
-            )
-        unclear = next((c for c in cells if re.search("[.,]", c) and dialect.is_number(c)), None)
-        if marks or unclear is None:
-            return next(iter(marks), ".")
-        # Every mark in the column is followed by three digits, as in 1,234.
-        marks = dialect.decimal_marks(c for row in self.rows[:_SAMPLE_ROWS] for c in row.cells)
-        if len(marks) == 1:
-            return next(iter(marks))
-        if ("," in unclear) == (self.delimiter == ";"):
-            return "," if "," in unclear else "."
-        raise SounderError(
-            f"{self.name}: in column '{self.names[index]}', '{unclear}' may have a decimal mark or "
-            "a thousands mark. Save the table with commas between cells, decimal points and no "
-            "thousands marks."
-        )
 
 
 def _split(name: str, text: str, delimiter: str) -> list[_Row]:
@@ -194,7 +169,7 @@ def _is_one_column(rows: list[_Row]) -> bool:
 
 def _is_comment(row: _Row) -> bool:
     first = row.cells[0]
-    return first.startswith(("#", "%", "//")) and not _MISSING.fullmatch(first)
+    return first.startswith(("#", "%", "//")) and not dialect.is_missing(first)
 
 
 def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
@@ -210,7 +185,7 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
         return sum(test(row.cells[at]) for at in numeric if at < len(row.cells))
 
     def names_columns(row: _Row) -> bool:
-        words = share(row, lambda cell: not _is_value(cell))
+        words = share(row, lambda cell: not dialect.is_value(cell))
         unnamed_index = not row.cells[0] and 0 in numeric
         numbers = share(row, dialect.is_number)
         most = 2 * words > len(numeric) - unnamed_index
@@ -242,7 +217,12 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
     if 2 * len(measured) > len(body):
         body = measured
     # A note under the table has one cell, and no number.
-    while body and len(numeric) > 1 and len(body[-1].cells) == 1 and not share(body[-1], _is_value):
+    while (
+        body
+        and len(numeric) > 1
+        and len(body[-1].cells) == 1
+        and not share(body[-1], dialect.is_value)
+    ):
         body.pop()
     return header, units, body if numeric else []
 
@@ -250,11 +230,7 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
 def _is_units(row: _Row) -> bool:
     """The first cell may label the row; a row of dashes alone is one of missing values."""
     cells = row.cells[bool(_UNITS_LABEL.fullmatch(row.cells[0])) :]
-    return all(map(_UNIT.fullmatch, cells)) and not all(map(_is_value, cells))
-
-
-def _is_value(cell: str) -> bool:
-    return dialect.is_number(cell) or bool(_MISSING.fullmatch(cell))
+    return all(map(_UNIT.fullmatch, cells)) and not all(map(dialect.is_value, cells))
 
 
 def _uncommented(row: _Row) -> _Row:

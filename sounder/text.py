@@ -2,7 +2,9 @@
 
 import codecs
 
-from sounder.files import PathLike, open_binary
+from sounder.errors import SounderError
+from sounder.files import PathLike, basename, file_size, open_binary
+from sounder.formats.access.limits import MAX_TEXT_BYTES
 
 
 def text_encoding(head: bytes) -> str:
@@ -31,5 +33,10 @@ def decode_text(raw: bytes) -> str:
 
 def read_text(path: PathLike) -> str:
     """The whole of a small text file, with its line ends made ``\\n``."""
+    if (size := file_size(path)) > MAX_TEXT_BYTES:
+        raise SounderError(
+            f"{basename(path)}: at {size:,} bytes it is past the limit of {MAX_TEXT_BYTES:,} for a "
+            "table or a file of settings. Check that it is the right file."
+        )
     with open_binary(path) as file:
         return decode_text(file.read())

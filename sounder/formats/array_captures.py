@@ -5,6 +5,7 @@ from functools import partial
 
 from sounder.capture import Capture, Segment
 from sounder.formats.access.capture_file import CaptureFile, Channels, rounding
+from sounder.formats.access.limits import MAX_SEGMENTS
 from sounder.formats.access.sample_readers import StridedReader, join
 from sounder.formats.containers.stored_array import (
     CARRIER_NAMES,
@@ -60,6 +61,8 @@ def array_capture(
         outer, inner = lengths
         along_inner = inner >= min(outer, _SHORT_ROW) if column is None else inner > outer
         rows = range(outer if along_inner else inner) if column is None else [column]
+        if len(rows) > MAX_SEGMENTS:
+            raise file.past_limit(len(rows), MAX_SEGMENTS, "segments")
         reader, size, segments = join(
             [
                 (StridedReader(values, row * inner, 1), _clip(present - row * inner, inner), None)

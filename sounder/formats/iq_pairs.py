@@ -83,14 +83,14 @@ def open_pair(
                 "--channel A,B, or pass --no-iq to read one alone."
             )
     dtype = np.result_type(i.stored_dtype, q.stored_dtype, np.complex64)
-    alike = (i.scale, i.limits) == (q.scale, q.limits)
+    ranges = [part.limits for part in (i, q) if part.limits and i.scale == q.scale]
     second = q.reader if i.scale == q.scale else _Scaled(q.reader, q.scale / i.scale)
     return replace(
         i,
         reader=_interleaved(i.reader, second) or PairedReader((i.reader, second), dtype),
         stored_dtype=dtype,
         offset=i.offset + 1j * q.offset,
-        limits=i.limits if alike else None,
+        limits=(max(r[0] for r in ranges), min(r[1] for r in ranges)) if ranges else None,
     )
 
 

@@ -3,9 +3,16 @@
 from sounder.formats.access.capture_file import CaptureFile, Channels, Variables
 from sounder.formats.array_captures import array_channels
 from sounder.formats.containers.kinds import container_of
-from sounder.formats.instruments import analyzer_mat, infiniium
+from sounder.formats.instruments import analyzer_mat, infiniium, picoscope
+from sounder.formats.recorders import digital_rf
 
-_LAYOUTS = (infiniium.channels, analyzer_mat.vsa_channels, analyzer_mat.tektronix_channels)
+_LAYOUTS = (
+    infiniium.channels,
+    analyzer_mat.vsa_channels,
+    analyzer_mat.tektronix_channels,
+    picoscope.channels,
+    digital_rf.channels,
+)
 
 
 def recognises(file: CaptureFile) -> bool:

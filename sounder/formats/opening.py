@@ -7,31 +7,58 @@ from typing import TYPE_CHECKING
 
 from sounder.capture import Capture
 from sounder.files import PathLike, exists, identity, is_url
-from sounder.formats import layouts
-from sounder.formats.access import tar
+from sounder.formats import layouts, unsupported
+from sounder.formats.access.archives import archive_members, is_archive
 from sounder.formats.access.capture_file import CaptureFile, Channels, Variables
 from sounder.formats.access.names import choose_name, listing, matching_names
 from sounder.formats.access.sample_types import SampleType
+from sounder.formats.containers.kinds import sweep_of
 from sounder.formats.delimited import scope_csv
-from sounder.formats.instruments import iq_tar, keysight_bin, lecroy, tektronix_isf, tektronix_wfm
+from sounder.formats.instruments import (
+    iq_tar,
+    keysight_bin,
+    lecroy,
+    rohde_schwarz_wfm,
+    tektronix_isf,
+    tektronix_wfm,
+)
 from sounder.formats.iq_pairs import find_pairs, open_pair
-from sounder.formats.recorders import headerless, sigmf, wav
+from sounder.formats.recorders import digital_rf, headerless, sigmf, tdms, wav
 from sounder.setup import Receiver, Setup, load_setup, sidecar_path
 
 if TYPE_CHECKING:
     import xarray as xr
 
+
+def _archive_channels(file: CaptureFile) -> Channels:
+    members = archive_members(file)
+    if description := iq_tar.find_description(file, members):
+        return iq_tar.channels(file, members, description)
+    return sigmf.archive_channels(file, members)
+
+
+def _refuse_sweep(file: CaptureFile) -> Channels:
+    sweep = sweep_of(file)
+    assert sweep is not None
+    raise file.error(
+        f"this {sweep.label} file holds a sweep over frequency, not samples of a signal. Use "
+        "'sounder import'."
+    )
+
+
 # Each format's test of the first bytes, and its parser. The first that passes is used.
 _FORMATS = (
     (keysight_bin.recognises, keysight_bin.channels),
+    (is_archive, _archive_channels),
     (layouts.recognises, layouts.channels),
     (wav.recognises, wav.channels),
     (tektronix_wfm.recognises, tektronix_wfm.channels),
     (tektronix_isf.recognises, tektronix_isf.channels),
     (lecroy.recognises, lecroy.channels),
-    (iq_tar.recognises, iq_tar.channels),
-    (tar.is_tar, sigmf.archive_channels),
+    (rohde_schwarz_wfm.recognises, rohde_schwarz_wfm.channels),
+    (tdms.recognises, tdms.channels),
     (sigmf.recognises, sigmf.channels),
+    (sweep_of, _refuse_sweep),
     (scope_csv.recognises, scope_csv.channels),
 )
 _URL_READ_SAMPLES = 1 << 23
@@ -115,8 +142,11 @@ class Contents:
             dtype = sidecar.receiver.dtype if dtype is None else dtype
             iq = sidecar.receiver.iq if iq is None else iq
         kind = None if dtype is None else SampleType.parse(dtype)
-        file = CaptureFile.open(sigmf.named_file(os.fspath(path)), kind, allow_truncated, iq)
+        named = digital_rf.named_file(sigmf.named_file(os.fspath(path)))
+        file = CaptureFile.open(named, kind, allow_truncated, iq)
         parse = next((parse for test, parse in _FORMATS if test(file)), None)
+        if parse is None:
+            unsupported.refuse_if_known(file)
         stored = parse(file) if parse else headerless.channels(file, fallback_dtype)
         if not stored:
             raise file.error("the file holds no waveform. Save it again with a channel turned on.")

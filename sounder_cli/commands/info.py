@@ -10,6 +10,9 @@ from sounder_cli import options
 from sounder_cli.console import Summary, run_job
 from sounder_cli.formatting import table
 
+_FINE_RATE = 1e-6
+"""Relative tolerance of a rate below which it goes unsaid."""
+
 
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A capture in any format.")],
@@ -50,7 +53,9 @@ def _rows(channel: Summary) -> Iterator[tuple[str, str]]:
     rate, segments = channel["sample_rate"], channel["segments"]
     duration = f", {quantity(channel['duration'], 's')}" if rate else ""
     yield "Samples", f"{channel['samples']:,} {channel['dtype']}{duration}"
-    yield "Rate", quantity(rate, "S/s", 9) if rate else "not stated"
+    tolerance = channel["rate_tolerance"] or 0
+    doubt = f", to within {quantity(rate * tolerance, 'S/s', 2)}" if tolerance > _FINE_RATE else ""
+    yield "Rate", quantity(rate, "S/s", 9) + doubt if rate else "not stated"
     if channel["carrier_frequency"]:
         yield "Carrier", quantity(channel["carrier_frequency"], "Hz", 9)
     if len(segments) > 1:

@@ -7,9 +7,10 @@ import threading
 import uuid
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -80,6 +81,34 @@ def _map(descriptor: int, offset: int, count: int) -> np.ndarray | None:
         # The file is too short, or its file system cannot map; reading tells which.
         return None
     return np.frombuffer(pages, np.uint8, count, skip)
+
+
+@dataclass(frozen=True, eq=False)
+class _Gathered:
+    """Many pieces of a file as one run of bytes; `bounds` are their places in the run."""
+
+    file: ByteSource
+    starts: np.ndarray
+    bounds: np.ndarray
+
+    def read(self, offset: int, count: int) -> np.ndarray:
+        if count == 0:
+            return np.empty(0, np.uint8)
+        first, last = np.searchsorted(self.bounds, [offset, offset + count - 1], side="right") - 1
+        edges = self.bounds[first : last + 2].clip(offset, offset + count)
+        starts = self.starts[first : last + 1] + edges[:-1] - self.bounds[first : last + 1]
+        stops = starts + np.diff(edges)
+        span = self.file.read(int(starts[0]), int(stops[-1] - starts[0]))
+        pieces = zip(starts - starts[0], stops - starts[0], strict=True)
+        return np.concatenate([span[start:stop] for start, stop in pieces])
+
+
+def gathered(file: ByteSource, pieces: Sequence[tuple[int, int]]) -> tuple[ByteSource, int]:
+    """A source in which pieces, each a start and a length, follow each other; and from where."""
+    if all(start + length == following for (start, length), (following, _) in pairwise(pieces)):
+        return file, pieces[0][0]
+    starts, lengths = np.array(pieces, np.int64).T
+    return _Gathered(file, starts, np.concatenate([[0], np.cumsum(lengths)])), 0
 
 
 class Unpacked:

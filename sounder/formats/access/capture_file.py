@@ -8,7 +8,7 @@ import numpy as np
 
 from sounder.capture import Capture
 from sounder.errors import SounderError, warn
-from sounder.files import PathLike, absolute, basename, file_size
+from sounder.files import PathLike, absolute, basename, exists, file_size
 from sounder.formats.access.byte_sources import FileBytes
 from sounder.formats.access.sample_types import SampleType
 
@@ -62,6 +62,16 @@ class CaptureFile:
     def source(self) -> FileBytes:
         return FileBytes(self.path)
 
+    def has_beside(self, name: str) -> bool:
+        return "\0" not in name and exists(self.path.removesuffix(self.name) + name)
+
+    def beside(self, name: str, held: str) -> "CaptureFile":
+        """The file in the same folder that has, say, "its samples"."""
+        path = self.path.removesuffix(self.name) + name
+        if not self.has_beside(name):
+            raise self.error(f"{held}, {path}, are missing. Keep the two files together.")
+        return CaptureFile.open(path, allow_truncated=self.allow_truncated)
+
     def header(self, offset: int, count: int) -> bytes:
         """Bytes that the format says must be there."""
         if offset + count > self.size:
@@ -78,6 +88,20 @@ class CaptureFile:
 
     def damaged(self, fault: str) -> SounderError:
         return self.error(f"the file is damaged: {fault}. Copy or save it again.")
+
+    def past_limit(self, count: int, limit: int, things: str) -> SounderError:
+        return self.error(
+            f"it has {count:,} {things}, more than the limit of {limit:,}. Check that it is the "
+            "right file, or save it in parts."
+        )
+
+    def unexplained(self, count: int, where: str) -> None:
+        """Warn of `count` bytes, if there are any, that the format does not account for."""
+        if count > 0:
+            warn(
+                f"{self.name}: {count:,} of its {self.size:,} bytes, {where}, are not explained by "
+                "its header and are not read. If samples are missing, save it again."
+            )
 
     def not_samples(self, channel: str, kind: str) -> SounderError:
         """The refusal of a channel that holds, say, peak-detect or logic data."""
@@ -132,3 +156,8 @@ def rounding(value: float) -> float:
 def finite(value: float | None) -> float | None:
     """A number that only informs, such as a trigger time; None if it is not one."""
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def positive(value: float | None) -> float | None:
+    """A frequency that a file may leave at 0; None if it is not above that."""
+    return float(value) if value is not None and 0 < value < 1e18 else None

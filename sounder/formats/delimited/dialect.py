@@ -1,14 +1,18 @@
 """The delimiter and decimal mark of a text table, as instruments and spreadsheets write them."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Sequence
+
+from sounder.errors import SounderError
 
 SPACES = " "
 """The delimiter of columns that any run of blanks divides."""
 
 _QUOTED = re.compile(r'"[^"]*"')
 _SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 1000
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _ONE_NUMBER = re.compile(rf"[+-]?\d+(?:[.,]\d+)?{_EXPONENT}")
 _GROUP_MARKS = " '\u2019\u00a0\u202f"
@@ -20,6 +24,12 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
+_MISSING = re.compile(
+    r"|[-+]?(nan|inf|infinity|\u221e)|n\.?/?a\.?|<na>|n\.?d\.?|null|none|nil|missing|\\n"
+    r"|#[a-z/0!?]+|[-\u2013\u2014\u2212.?*]+",
+    re.IGNORECASE,
+)
+_OVERRANGE = re.compile(r"([-+\u2212]?)(\u221e|inf|infinity)", re.IGNORECASE)
 
 
 def is_text(head: str) -> bool:
@@ -29,8 +39,9 @@ def is_text(head: str) -> bool:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter of the last lines that hold digits; a title or preamble comes first."""
-    rows = [_QUOTED.sub("0", line).strip(" ") for line in lines if re.search(r"\d", line)]
+    rows = [line for line in lines if re.search(r"\d", line)]
     rows = rows[-min(_SAMPLE_LINES, len(rows) // 2 + 1) :]
+    rows = [_QUOTED.sub("0", row)[:_SAMPLE_CHARACTERS].strip(" ") for row in rows]
 
     def in_most(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, row)) for row in rows) > len(rows)
@@ -84,7 +95,53 @@ def is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
-def decimal_marks(cells: Iterable[str]) -> dict[str, str]:
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the ways of saying that there is no value."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or stands in for one."""
+    return is_number(cell) or is_missing(cell)
+
+
+def parse_sample(cell: str, decimal: str) -> float | None:
+    """A number; NaN for an empty cell, and infinity for the mark of a sample out of range."""
+    if (number := parse_number(cell, decimal)) is not None:
+        return number
+    if match := _OVERRANGE.fullmatch(cell):
+        return math.inf if match[1] in ("", "+") else -math.inf
+    return math.nan if cell.lower() in ("", "nan") else None
+
+
+def is_sample(cell: str) -> bool:
+    return parse_sample(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def find_decimal(
+    cells: Sequence[str], delimiter: str, where: str, others: Iterable[str] = ()
+) -> str | None:
+    """The decimal mark of `cells`; None if none has one. `others` settle a doubt, if they can."""
+    marks = _decimal_marks(cells)
+    if len(marks) == 2:
+        raise SounderError(
+            f"{where} has both '{marks['.']}' and '{marks[',']}'. Use one decimal mark."
+        )
+    unclear = next((cell for cell in cells if re.search("[.,]", cell) and is_number(cell)), None)
+    if marks or unclear is None:
+        return next(iter(marks), None)
+    # Every mark is followed by three digits, as in 1,234.
+    if len(marks := _decimal_marks(others)) == 1:
+        return next(iter(marks))
+    if ("," in unclear) == (delimiter == ";"):
+        return "," if "," in unclear else "."
+    raise SounderError(
+        f"{where}: '{unclear}' may have a decimal mark or a thousands mark. Save it with commas "
+        "between cells, decimal points and no thousands marks."
+    )
+
+
+def _decimal_marks(cells: Iterable[str]) -> dict[str, str]:
     """Each decimal mark that some cell can only be read with, and the first such cell."""
     shown: dict[str, str] = {}
     for cell in cells:

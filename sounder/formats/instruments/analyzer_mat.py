@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from sounder.capture import Capture
-from sounder.formats.access.capture_file import CaptureFile, Channels, finite, rounding
+from sounder.formats.access.capture_file import CaptureFile, Channels, finite, positive, rounding
 from sounder.formats.array_captures import array_capture
 from sounder.formats.containers.stored_array import Arrays, scalar
 
@@ -35,7 +35,7 @@ def _open_vsa(file: CaptureFile, arrays: Arrays, name: str) -> Capture:
         rate_tolerance=tolerance,
         units="V",
         start_time=setting("XStart"),
-        carrier_frequency=_positive(setting("InputCenter")) if capture.is_complex else None,
+        carrier_frequency=positive(setting("InputCenter")) if capture.is_complex else None,
     )
 
 
@@ -63,9 +63,5 @@ def _open_tektronix(file: CaptureFile, arrays: Arrays, name: str) -> Capture:
         rate_tolerance=tolerance,
         units="V",
         start_time=None if trigger is None else -trigger * interval,
-        carrier_frequency=_positive(finite(scalar(arrays, "centerFreq"))),
+        carrier_frequency=positive(scalar(arrays, "centerFreq")),
     )
-
-
-def _positive(value: float | None) -> float | None:
-    return value if value and value > 0 else None

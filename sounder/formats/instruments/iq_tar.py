@@ -12,31 +12,26 @@ from xml.etree import ElementTree
 import numpy as np
 
 from sounder.capture import Capture
-from sounder.formats.access.capture_file import CaptureFile, Channels, rounding
+from sounder.formats.access.archives import Member
+from sounder.formats.access.capture_file import CaptureFile, Channels, positive, rounding
+from sounder.formats.access.limits import MAX_CHANNELS
 from sounder.formats.access.sample_readers import PlainReader, channel_reader
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.access.tar import is_tar, tar_members
 
 _TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "float32": "<f4", "float64": "<f8"}
-_MAX_CHANNELS = 64
 
 
-def recognises(file: CaptureFile) -> bool:
-    return is_tar(file) and _description(file) is not None
+def find_description(file: CaptureFile, members: dict[str, Member]) -> bytes | None:
+    """The XML; None if the archive is not an ``.iq.tar``."""
+    texts = (
+        part.description(file) for name, part in members.items() if name.lower().endswith(".xml")
+    )
+    return next((text for text in texts if b"<RS_IQ_TAR_FileFormat" in text), None)
 
 
-def _description(file: CaptureFile) -> bytes | None:
-    for name, member in tar_members(file).items():
-        if name.lower().endswith(".xml"):
-            text = file.header(member.offset_data, member.size)
-            if b"<RS_IQ_TAR_FileFormat" in text:
-                return text
-    return None
-
-
-def channels(file: CaptureFile) -> Channels:
+def channels(file: CaptureFile, members: dict[str, Member], description: bytes) -> Channels:
     try:
-        root = ElementTree.fromstring(_description(file) or b"")
+        root = ElementTree.fromstring(description)
         samples, count = (
             int(root.findtext("Samples", "")),
             int(root.findtext("NumberOfChannels", "1")),
@@ -51,16 +46,16 @@ def channels(file: CaptureFile) -> Channels:
             f"its XML description is damaged or names an unknown format ({error}). Save it again "
             "as complex or real samples."
         ) from error
-    if not 1 <= count <= _MAX_CHANNELS or samples < 0 or not math.isfinite(scale):
+    if not 1 <= count <= MAX_CHANNELS or samples < 0 or not math.isfinite(scale):
         raise file.damaged("the counts or the scale in its XML description do not hold")
-    members = {posixpath.basename(name): member for name, member in tar_members(file).items()}
-    member = members.get(root.findtext("DataFilename", "").strip())
+    by_name = {posixpath.basename(name): member for name, member in members.items()}
+    member = by_name.get(root.findtext("DataFilename", "").strip())
     if member is None:
         raise file.damaged("the archive lacks the file of samples that its description names")
     kind = SampleType(part, is_complex)
-    length = min(member.size, file.size - member.offset_data)
-    size = file.usable(samples, length // (kind.itemsize * count))
-    values = PlainReader(file.source, member.offset_data, kind)
+    size = file.usable(samples, member.present // (kind.itemsize * count))
+    file.unexplained(member.present - samples * kind.itemsize * count, "after its last sample")
+    values = PlainReader(member.source, member.start, kind)
     channel = partial(
         Capture,
         size=size,
@@ -72,7 +67,7 @@ def channels(file: CaptureFile) -> Channels:
         scale=scale,
         units="V",
         limits=kind.limits,
-        carrier_frequency=carrier if 0 < carrier < math.inf else None,
+        carrier_frequency=positive(carrier),
     )
     return {
         str(index + 1): partial(channel, reader=channel_reader(values, index, count))

@@ -30,6 +30,8 @@ _VOLTS = SampleType(np.dtype("<f4"))
 _OTHER_BUFFERS = {2: "peak-detect", 3: "peak-detect", 4: "histogram", 5: "histogram", 6: "logic"}
 _UNITS = {0: "V", 1: "V", 4: "A"}
 _HERTZ = 6
+_RIGOL_7000_HEADER = 128
+_FAR_LONGER = 1.1
 
 
 class WaveformHeader(NamedTuple):
@@ -94,6 +96,10 @@ def _records(file: CaptureFile) -> Iterator[_Record]:
         header = WaveformHeader(
             *WAVEFORM_HEADER.unpack(file.header(position, WAVEFORM_HEADER.size))
         )
+        if header.length == _RIGOL_7000_HEADER:
+            raise file.error(
+                "the .bin of Rigol's 7000 and 8000 series is not read. Save it as CSV."
+            )
         if not WAVEFORM_HEADER.size <= header.length <= 1024 or not 1 <= header.buffers <= 16:
             raise file.damaged(f"there is no waveform header at byte {position:,}")
         position += header.length
@@ -129,6 +135,13 @@ def _check_end(file: CaptureFile, position: int, waveforms: int) -> None:
         (length,) = struct.unpack("<I", file.header(position, 4))
         if length in (140, 144):
             raise file.damaged(f"it holds more than the {waveforms} waveforms that it lists")
+    if file.head.startswith(b"RG") and file.size > _FAR_LONGER * position:
+        raise file.error(
+            f"the file is {file.size / position:.2g} times as long as its header says. Some Rigol "
+            "firmware writes a wrong length, rate and sample type, so the header cannot be "
+            "trusted. Save the waveform as CSV, or update the firmware."
+        )
+    file.unexplained(file.size - position, "after its last waveform")
 
 
 def _open(file: CaptureFile, name: str, records: list[_Record]) -> Capture:

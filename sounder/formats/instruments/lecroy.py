@@ -4,6 +4,7 @@ import numpy as np
 
 from sounder.capture import Capture
 from sounder.formats.access.capture_file import FLOAT32_ROUNDING, CaptureFile, Channels, finite
+from sounder.formats.access.limits import MAX_SEGMENTS
 from sounder.formats.access.sample_readers import PlainReader, join
 from sounder.formats.access.sample_types import SampleType
 from sounder.formats.instruments.scopes_extra import parsed_header
@@ -46,7 +47,9 @@ def channels(file: CaptureFile) -> Channels:
         or not np.isfinite(head.vertical_gain + head.vertical_offset)
     ):
         raise file.damaged("the lengths or the scale in its header do not hold")
-    times: list[float | None] = [None] * min(count, file.size)
+    if count > MAX_SEGMENTS:
+        raise file.past_limit(count, MAX_SEGMENTS, "segments")
+    times: list[float | None] = [None] * count
     if count > 1 and head.trigtime_array_len >= 16 * count:
         # Each segment's trigger time, and the time from that trigger to its first sample.
         table = np.frombuffer(file.header(base + sum(lengths[:2]), 16 * count), f"{order}f8")
@@ -54,6 +57,9 @@ def channels(file: CaptureFile) -> Channels:
             times = table.reshape(-1, 2).sum(axis=1).tolist()
     first, points = base + sum(lengths), total // count
     present = file.usable(total, (file.size - first) // codes.itemsize)
+    # A trace that was fetched from the instrument ends with a line end.
+    rest = file.size - first - head.wave_array_1_len - max(head.wave_array_2_len, 0)
+    file.unexplained(rest if rest > 2 else 0, "after its last sample")
     reader, size, segments = join(
         [
             (

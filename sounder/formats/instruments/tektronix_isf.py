@@ -49,6 +49,8 @@ def channels(file: CaptureFile) -> Channels:
         digits = preamble[block.end() :][: int(block[1])] if block else b""
         if block is None or not digits.isdigit():
             if found:
+                if preamble.strip(b"; \r\n\0"):
+                    file.unexplained(file.size - position, "after its last curve")
                 break
             raise file.damaged("no block of binary samples follows its preamble")
         fields = {

@@ -18,25 +18,16 @@ _EXTENSIONS = {
     }.items()
     for extension in extensions.split()
 }
-_PACKED = {
-    b"\x1f\x8b\x08": "gzip",
-    b"PK\x03\x04": "zip",
-    b"\xfd7zXZ\x00": "xz",
-    b"7z\xbc\xaf\x27\x1c": "7-Zip",
-    b"\x28\xb5\x2f\xfd": "Zstandard",
-}
 
 
 def channels(file: CaptureFile, fallback_dtype: str | None) -> Channels:
-    for mark, packer in _PACKED.items():
-        if file.head.startswith(mark):
-            raise file.error(f"this is a {packer} archive. Unpack it first.")
     implied = _EXTENSIONS.get(file.name.rpartition(".")[2].lower(), fallback_dtype)
     kind = file.sample_type or (SampleType.parse(implied) if implied else None)
     if kind is None:
         raise file.error(
-            "no known header was found. If the file holds bare samples, name their type with "
-            '--dtype int16, or dtype = "int16" under [receiver] in the setup file.'
+            "no known header was found. If you know that it holds nothing but samples, name their "
+            'type with --dtype int16, or dtype = "int16" under [receiver] in the setup file. If '
+            "it has a header, that would be read as samples: export it as CSV or MATLAB instead."
         )
     if file.iq:
         kind = SampleType(kind.part, True)

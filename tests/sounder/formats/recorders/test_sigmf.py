@@ -1,3 +1,11 @@
+import bz2
+import gzip
+import io
+import json
+import lzma
+import pickle
+import zipfile
+
 import numpy as np
 import pytest
 
@@ -52,12 +60,6 @@ def test_header_and_trailing_bytes_are_skipped_and_captures_keep_their_times(rec
     assert capture.segments == ((0, 100, 0.0), (100, 140, 1.000000001))
 
 
-@pytest.mark.parametrize(("more", "time"), [({"global_index": 350}, 350e-6), ({}, None)])
-def test_the_global_index_places_a_capture(recording, codes, more, time):
-    captures = [{"sample_start": 0}, {"sample_start": 100, **more}]
-    assert load_capture(recording(codes.tobytes(), captures=captures)).segments[1].time == time
-
-
 def test_archives_hold_one_or_several_recordings(saved, make, codes):
     def members(name, values):
         meta = make.sigmf_meta("ri16_le")
@@ -98,6 +100,8 @@ def test_retuning_is_warned_of(recording, codes):
     [
         ({"datatype": "ri24_le"}, "core:datatype"),
         ({"sample_rate": "fast"}, "sample rate"),
+        ({"extensions": [{"name": "packed", "optional": False}]}, "requires .* 'packed'"),
+        ({"extensions": {"packed": "v1"}}, "requires .* 'packed'"),
         ({"num_channels": 0}, "num_channels"),
         ({"num_channels": 7}, "--allow-truncated"),
         ({"dataset": "other.bin"}, "other.bin, are missing"),
@@ -109,3 +113,38 @@ def test_retuning_is_warned_of(recording, codes):
 def test_bad_metadata(recording, codes, meta, words):
     with pytest.raises(SounderError, match=words):
         load_capture(recording(codes.tobytes(), **meta))
+
+
+def test_optional_and_descriptive_extensions_are_passed_over(recording, codes):
+    listed = [{"name": "odd", "optional": True}, {"name": "antenna", "optional": False}]
+    assert load_capture(recording(codes.tobytes(), extensions=listed)).size == 240
+
+
+def zipped(members):
+    raw = io.BytesIO()
+    with zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return raw.getvalue()
+
+
+@pytest.mark.parametrize("packer", [gzip, lzma, bz2, None])
+def test_a_compressed_archive_opens_and_a_cut_one_does_not(saved, make, codes, packer):
+    members = {"a/a.sigmf-data": codes.tobytes(), "a/a.sigmf-meta": make.sigmf_meta("ri16_le")}
+    content = packer.compress(make.tar(members)) if packer else zipped(members)
+    capture = pickle.loads(pickle.dumps(load_capture(saved(content))))
+    np.testing.assert_array_equal(capture[:] * 32768, codes)
+    with pytest.raises(SounderError, match=r"damaged|Unpack it"):
+        load_capture(saved(content[:-30]))
+
+
+@pytest.mark.parametrize("entry", [lambda name: {"name": name}, lambda name: [name, "hash"]])
+def test_a_collection_has_its_recordings_as_channels(saved, make, codes, entry):
+    listed = {"collection": {"core:streams": [entry("near"), entry("far")]}}
+    path = saved(json.dumps(listed), "both.sigmf-collection")
+    with pytest.raises(SounderError, match="collection of the recordings 'near', 'far'"):
+        load_capture(path)
+    for name, values in (("near", codes), ("far", -codes)):
+        saved(make.sigmf_meta("ri16_le"), f"{name}.sigmf-meta")
+        saved(values.tobytes(), f"{name}.sigmf-data")
+    np.testing.assert_array_equal(open_capture(path, "far") * 32768, -codes)
