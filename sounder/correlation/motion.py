@@ -21,10 +21,17 @@ _STEEP_PROBES = 3
 
 
 def follow_motion(
-    correlator: Correlator, jumps: list[int], spurs: Spurs, canceller: ImageCanceller | None
+    correlator: Correlator,
+    jumps: list[int],
+    spurs: Spurs,
+    canceller: ImageCanceller | None,
+    phase_holds: bool = True,
 ) -> tuple[Correlator, dict[str, Any], list[str]]:
     """The `correlator` of single periods, following if need be; attributes of ``cir``; warnings."""
     steady_db = _CANCELLED_SPUR_DB if canceller else spurs.steady_db()
+    if not phase_holds:
+        # The turn from one period to the next is then the radios', and no Doppler shift.
+        return correlator, {"spur_level_db": steady_db}, []
     attrs: dict[str, Any] = {}
     notes = []
     probes = Probes(correlator, jumps)

@@ -85,7 +85,9 @@ def prepare(
     if options.cancel_image and (obstacle := spurs.obstacle(taps)):
         raise SounderError(f"--cancel-image does not apply: {obstacle}. Leave it out.")
     canceller = spurs.canceller(taps) if options.cancel_image else None
-    single, motion, remarks = follow_motion(single, found.jumps, spurs, canceller)
+    single, motion, remarks = follow_motion(
+        single, found.jumps, spurs, canceller, not options.align
+    )
     checks = [
         *remarks,
         options.engine == "auto" and health.slow_engine(kernel_failure()),

@@ -20,7 +20,7 @@ Note = Callable[[str], None]
 _HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _LONGEST_TAP, _FINEST_FREQUENCY = 0.01, 1.0
 _SAME_STEP = 0.05
-_EPOCH = 1e6
+_EPOCH, _LARGEST = 1e6, np.float32(1e19)
 _DATES = {
     "milliseconds since 1970": (1e12, 3e12, 1e-3),
     "microseconds since 1970": (1e15, 3e15, 1e-6),
@@ -232,7 +232,10 @@ def _vector(source: Input, role: str, count: int, optional: bool = False) -> _Ve
     counted = name.rpartition("/")[2].lower().startswith("snapshot") or unit in ("index", "idx")
     if role == "time" and counted:
         return None
-    return _Vector(name, unpacked(array, array.load().ravel()), unit, since)
+    values = unpacked(array, array.load().ravel())
+    if values.dtype.kind == "f" and (np.abs(values[np.isfinite(values)]) > _LARGEST).any():
+        raise source.file.error(f"'{name}' has a value past {_LARGEST:g}. Correct it.")
+    return _Vector(name, values, unit, since)
 
 
 def _scale(source: Input, vector: _Vector, role: str, lenient: bool = False) -> float:

@@ -196,7 +196,7 @@ def _one_of_equal_rows(name: str, array: StoredArray) -> StoredArray:
     known = np.flatnonzero(np.isfinite(rows).all(axis=1))
     if not known.size or (rows[known] != rows[known[0]]).any():
         return array
-    return held(rows[known[0]], **array.attrs)
+    return replace(held(rows[known[0]]), attrs=array.attrs)
 
 
 def _as_exported(array: StoredArray) -> StoredArray:

@@ -103,6 +103,7 @@ def import_channel(
         "taper": h.attrs["taper"],
         "carrier_frequency": h.attrs.get("carrier_frequency"),
         "propagation_speed": h.attrs.get("propagation_speed"),
+        "tones_empty": int(np.sum(~record.survey.columns)),
         "tones_measured": None if measured.tones is None else measured.tones.size,
         "spur_level_db": h.attrs.get("spur_level_db"),
         "delay_offset_rms": float(h["delay_offset"].std()) if "delay_offset" in h.coords else None,

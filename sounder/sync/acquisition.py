@@ -58,7 +58,7 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
     short = max(int(correlator.shape[0] * _SHORT_SHARE), 4)
     if not receiver.locked:
         correlator = refine_clocks(correlator, [], 1, short)
-    jumps = find_jumps(correlator)
+    jumps = {} if options.align else find_jumps(correlator)
     if waveform and waveform.kind == "prbs" and (held := other_polynomial(correlator, reference)):
         notes.append(
             f"No correlation peak of this run is a path: the capture holds the polynomial "
@@ -73,7 +73,7 @@ def acquire(capture: Capture, setup: Setup, options: CorrelationOptions) -> Acqu
         notes.append(note)
     if options.align_segments:
         correlator, attrs["segment_shifts"] = align_segments(correlator)
-    elif segments_disagree(correlator):
+    elif not options.align and segments_disagree(correlator):
         notes.append(
             "The segments show the channel at different delays, so the delay profile holds a copy "
             "from each. If they were not triggered at the same place in the sequence, pass "

@@ -114,6 +114,8 @@ def _describe(summary: Summary) -> Iterator[str]:
     further = []
     if len(files) > 1:
         further.append(("Files", f"{len(files):,}, from {files[0]} to {files[-1]}"))
+    if summary["tones_empty"]:
+        further.append(("Empty tones", f"{summary['tones_empty']:,}, NaN or zero throughout"))
     if tones:
         spurs = f"false taps up to {decibels(summary['spur_level_db'])}"
         further.append(("Tones", f"{tones:,} measured, put on an even grid; {spurs}"))

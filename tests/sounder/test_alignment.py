@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import scipy.signal
 
+from sounder import CorrelationOptions, Setup, correlate, read_group
 from sounder.alignment import align
 from sounder.errors import SounderWarning
 from sounder.execution import computing
@@ -68,3 +70,20 @@ def test_aligning_noise_is_warned_of():
 def test_one_snapshot_stays_as_it_is(scale):
     h = packets(np.random.default_rng(4))[0][:1] * np.float32(scale)
     np.testing.assert_allclose(align(h), h, atol=1e-4 * scale)
+
+
+def test_a_capture_is_aligned_before_its_taps_are_cut(tmp_path):
+    rng = np.random.default_rng(5)
+    code = 2.0 * scipy.signal.max_len_seq(7)[0] - 1
+    late, phase = rng.integers(0, 9, 40), rng.uniform(-np.pi, np.pi, 40)
+    response = np.roll(code, 20) + 0.5j * np.roll(code, 26)
+    periods = [np.roll(response, k) * np.exp(1j * p) for k, p in zip(late, phase, strict=True)]
+    np.save(tmp_path / "a.npy", np.concatenate(periods))
+    setup = {"waveform": {"degree": 7, "chip_rate": 1e6}, "receiver": {"sample_rate": 1e6}}
+    options = CorrelationOptions(align=True, max_delay=32e-6)
+    correlate(tmp_path / "a.npy", tmp_path / "run.zarr", Setup(**setup), options=options)
+    cir = read_group(tmp_path / "run.zarr", "cir")
+    assert (cir.h.shape, cir.h.aligned) == ((40, 33), True)
+    np.testing.assert_allclose(cir.delay_offset * 1e6, late - np.median(late), atol=0.01)
+    assert "segment" not in cir.coords
+    assert np.std(cir.h.values, axis=0).max() < 0.01

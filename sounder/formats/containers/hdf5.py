@@ -23,12 +23,13 @@ from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PlainReader
 from sounder.formats.access.sample_types import SampleType
 from sounder.formats.containers.boxes import Box, row_major_boxes
-from sounder.formats.containers.matlab import MAX_ELEMENTS, Variables, stacked, too_many_elements
+from sounder.formats.containers.matlab import MAX_ELEMENTS, stacked, too_many_elements
 from sounder.formats.containers.stored_array import (
     MAX_DEPTH,
     MAX_TEXT,
     Arrays,
     StoredArray,
+    Variables,
     simple_attributes,
     too_deep,
 )

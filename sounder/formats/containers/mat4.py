@@ -13,8 +13,13 @@ import numpy as np
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PairedReader, PlainReader
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.containers.matlab import Variables, labelled
-from sounder.formats.containers.stored_array import MAX_TEXT, Arrays, StoredArray
+from sounder.formats.containers.stored_array import (
+    MAX_TEXT,
+    Arrays,
+    StoredArray,
+    Variables,
+    labelled,
+)
 
 _FIELDS_BYTES, _LONGEST_NAME = 20, 64
 _TYPES = "dfihHB"

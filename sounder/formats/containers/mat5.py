@@ -18,18 +18,14 @@ from sounder.formats.access.byte_sources import ByteSource, Unpacked, inflate
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PairedReader, PlainReader
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.containers.matlab import (
-    MAX_ELEMENTS,
-    Variables,
-    labelled,
-    stacked,
-    too_many_elements,
-)
+from sounder.formats.containers.matlab import MAX_ELEMENTS, stacked, too_many_elements
 from sounder.formats.containers.stored_array import (
     MAX_DEPTH,
     MAX_TEXT,
     Arrays,
     StoredArray,
+    Variables,
+    labelled,
     too_deep,
 )
 

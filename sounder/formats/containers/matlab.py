@@ -1,19 +1,15 @@
-"""What MATLAB's file formats share: text beside numbers, and cells and struct arrays as stacks."""
+"""MATLAB's cells and struct arrays as stacks of arrays, in whichever format they were saved."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from posixpath import basename, dirname
+from dataclasses import dataclass
 
 import numpy as np
 
 from sounder.capture import Reader
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.containers.stored_array import Arrays, StoredArray
-
-Variables = dict[str, StoredArray | str]
-"""By path. That of something inside a variable starts with a slash, or is empty."""
+from sounder.formats.containers.stored_array import StoredArray, Variables
 
 MAX_ELEMENTS = 1_000_000
 """Cells and fields that one file may hold."""
@@ -24,19 +20,6 @@ def too_many_elements(file: CaptureFile) -> Exception:
         f"its cells and struct arrays hold more than {MAX_ELEMENTS:,} elements. Join the values "
         "into a plain array and save that."
     )
-
-
-def labelled(found: Variables) -> Arrays:
-    """The arrays, each with the texts beside it as attributes."""
-    texts: dict[str, dict[str, str]] = {}
-    for path, value in found.items():
-        if isinstance(value, str):
-            texts.setdefault(dirname(path), {})[basename(path)] = value
-    return {
-        path: replace(value, attrs=texts.get(dirname(path), {}))
-        for path, value in found.items()
-        if isinstance(value, StoredArray)
-    }
 
 
 def stacked(shape: tuple[int, ...], elements: Iterable[Variables]) -> Variables:

@@ -20,7 +20,13 @@ from sounder.formats.access.byte_sources import ByteSource, Unpacked
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.sample_readers import PlainReader
 from sounder.formats.access.sample_types import SampleType
-from sounder.formats.containers.stored_array import Arrays, StoredArray
+from sounder.formats.containers.stored_array import (
+    MAX_TEXT,
+    Arrays,
+    StoredArray,
+    Variables,
+    labelled,
+)
 
 _PIECE_BYTES = 1 << 22
 _ZIP_HEADER = struct.Struct("<26xHH")
@@ -37,12 +43,12 @@ def recognises_archive(file: CaptureFile) -> bool:
 def find_array(file: CaptureFile) -> Arrays:
     """The one array of a ``.npy`` file, under an empty name."""
     array = _array(file, io.BytesIO(file.head), file.source, 0, file.size)
-    return {"": array} if array else {}
+    return {"": array} if isinstance(array, StoredArray) else {}
 
 
 def find_arrays(file: CaptureFile) -> Arrays:
     """The numeric arrays of a ``.npz`` file. Pickled objects are never loaded."""
-    found: Arrays = {}
+    found: Variables = {}
     with _archive(file.path) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
@@ -60,12 +66,12 @@ def find_arrays(file: CaptureFile) -> Arrays:
                     source = file.source
                 if array := _array(file, stream, source, start, member.file_size):
                     found[member.filename.removesuffix(".npy")] = array
-    return found
+    return labelled(found)
 
 
 def _array(
     file: CaptureFile, stream: IO[bytes], source: ByteSource, start: int, length: int
-) -> StoredArray | None:
+) -> StoredArray | str | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             if np.lib.format.read_magic(stream) == (1, 0):
@@ -74,6 +80,9 @@ def _array(
                 shape, column_major, dtype = np.lib.format.read_array_header_2_0(stream)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
         raise file.damaged("the header of an array cannot be read") from error
+    if dtype.kind == "U" and not shape and dtype.itemsize <= 4 * MAX_TEXT:
+        encoding = "utf-32-be" if dtype.str[0] == ">" else "utf-32-le"
+        return stream.read(dtype.itemsize).decode(encoding, "replace").rstrip("\0")
     is_time = dtype.kind in "mM"
     kind = SampleType.of(f"{dtype.str[0]}i8" if is_time else dtype)
     if kind is None or min(shape, default=1) < 1:

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
+from posixpath import basename, dirname
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,22 @@ class StoredArray:
 
 Arrays = dict[str, StoredArray]
 """By path; a slash separates groups, and a struct from its fields."""
+
+Variables = dict[str, StoredArray | str]
+"""Arrays and texts by path. That of something inside a variable starts with a slash or is empty."""
+
+
+def labelled(found: Variables) -> Arrays:
+    """The arrays, each with the texts beside it as attributes."""
+    texts: dict[str, dict[str, str]] = {}
+    for path, value in found.items():
+        if isinstance(value, str):
+            texts.setdefault(dirname(path), {})[basename(path)] = value
+    return {
+        path: replace(value, attrs={**texts.get(dirname(path), {}), **value.attrs})
+        for path, value in found.items()
+        if isinstance(value, StoredArray)
+    }
 
 
 def held(values: np.ndarray, dims: tuple[str, ...] = (), **attrs: Any) -> StoredArray:

@@ -142,7 +142,8 @@ def _traces(file: CaptureFile, table: Table, columns: list[_Column]) -> dict[str
             traces[name] = real + 1j * imaginary
         elif {"magnitude", "phase"} <= set(part):
             phase = _radians(file, table, part["phase"])
-            traces[name] = _amplitude(file, table, part["magnitude"]) * np.exp(1j * phase)
+            with np.errstate(over="ignore", invalid="ignore"):
+                traces[name] = _amplitude(file, table, part["magnitude"]) * np.exp(1j * phase)
     short = {name: next((w for w in name if re.match(r"s\d", w)), None) for name in traces}
     alone = len(set(short.values())) == len(short)
     return {
@@ -154,8 +155,7 @@ def _traces(file: CaptureFile, table: Table, columns: list[_Column]) -> dict[str
 def _amplitude(file: CaptureFile, table: Table, column: _Column) -> np.ndarray:
     values = table.column(column.position)
     if _DECIBELS & {*column.words} or "dbm" in column.words or (values < 0).any():
-        with np.errstate(over="ignore"):
-            return 10 ** (values / 20)
+        return 10 ** (values / 20)
     if (values > 1.5).any() and not any(word.startswith("lin") for word in column.words):
         warn(f"{file.name}: '{column.title}' is read as linear. If it is not, add (dB) to it.")
     return values

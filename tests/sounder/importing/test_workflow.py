@@ -250,3 +250,7 @@ def test_an_exported_run_comes_back_as_it_was(npz, tmp_path, ending, timed):
     )
     xr.testing.assert_allclose(after, before, atol=0)
     assert after.attrs | {"warnings": 0} == pytest.approx(before.attrs | {"warnings": 0})
+
+
+def test_a_file_may_state_its_taper(npz):
+    assert open_channel(npz(h=H, delay=DELAY, taper="hamming")).taper == "hamming"
