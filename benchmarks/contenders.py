@@ -1,4 +1,4 @@
-"""Ways to correlate a bus-stop record of int16 samples, and the floors beneath them all.
+"""Ways to correlate a record of the papers' sounder, and the floor beneath them all.
 
 ``python -m benchmarks.contenders NAME SHORT CAPTURE OUTPUT`` warms up on the SHORT capture, which
 pays for imports, plans and compilation, and prints the seconds that CAPTURE then takes.
@@ -7,7 +7,6 @@ pays for imports, plans and compilation, and prints the seconds that CAPTURE the
 import gc
 import os
 import sys
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,37 +15,24 @@ from typing import Any
 
 import numpy as np
 
-PERIOD, CHIPS, IF_BIN = 22750, 4095, 2275
-THREADS = 2
-BLOCK = 8
-TEXTBOOK_PERIODS = 1024
+from benchmarks.careful import PAPERS, THREADS, careful, in_blocks, m_sequence
+
+PERIOD, CHIPS, BLOCK = PAPERS.period, PAPERS.chips, PAPERS.block
+TEXTBOOK_PERIODS = 512
 """The textbook chain holds everything in memory, so it is timed on a part and scaled."""
+
+_periods = PAPERS.periods
 
 
 def _code_spectrum() -> np.ndarray:
-    from scipy.signal import max_len_seq
-
-    return np.fft.fft(2.0 * max_len_seq(12)[0] - 1)
-
-
-def _periods(capture: str) -> int:
-    return os.path.getsize(capture) // (2 * PERIOD)
+    return np.fft.fft(m_sequence())
 
 
 def ours(capture: str, output: str, **options: Any) -> None:
     import sounder
 
     with sounder.computing(workers=THREADS):
-        chosen = sounder.CorrelationOptions(**options)
-        sounder.correlate(capture, output, preset="bus-stop", dtype="int16", options=chosen)
-
-
-def our_process(capture: str, output: str) -> None:
-    import analysis
-    import sounder
-
-    with sounder.computing(workers=THREADS):
-        analysis.process(capture, output, preset="bus-stop", dtype="int16")
+        sounder.correlate(capture, output, options=sounder.CorrelationOptions(**options))
 
 
 def textbook(capture: str, output: str) -> None:
@@ -57,42 +43,6 @@ def textbook(capture: str, output: str) -> None:
     baseband = resample_poly(x * np.exp(-2j * np.pi * 0.1 * np.arange(len(x))), 9, 50)
     h = np.fft.ifft(np.fft.fft(baseband.reshape(-1, CHIPS)) * _code_spectrum().conj())
     h.astype(np.complex64).tofile(output)
-
-
-def _in_blocks(capture: str, output: str | None, kernel: Callable[[np.ndarray], Any]) -> None:
-    """Each thread reads its share of the record eight periods at a time and writes the taps."""
-    count = _periods(capture)
-
-    def share(first: int, stop: int) -> None:
-        with open(capture, "rb") as source, open(output or os.devnull, "r+b") as target:
-            source.seek(2 * PERIOD * first)
-            target.seek(8 * CHIPS * first)
-            samples = np.empty((BLOCK, PERIOD), np.int16)
-            for start in range(first, stop, BLOCK):
-                block = samples[: min(BLOCK, stop - start)]
-                source.readinto(block.data)
-                target.write(kernel(block))
-
-    if output:
-        open(output, "wb").close()
-    edges = np.linspace(0, count, THREADS + 1).astype(int).tolist()
-    with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(share, edges[:-1], edges[1:]))
-
-
-def careful(capture: str, output: str, write: bool = True) -> None:
-    """What a skilled user writes: scipy.fft in float32, with the chain collapsed into bins."""
-    from scipy import fft
-
-    bins = IF_BIN + np.rint(np.fft.fftfreq(CHIPS) * CHIPS).astype(int)
-    weights = _code_spectrum().conj().astype(np.complex64)
-
-    def kernel(block: np.ndarray) -> np.ndarray:
-        spectrum = fft.rfft(block.astype(np.float32)).take(bins, axis=1)
-        spectrum *= weights
-        return fft.ifft(spectrum, overwrite_x=True)
-
-    _in_blocks(capture, output if write else None, kernel)
 
 
 def careful_keeping_memory(capture: str, output: str) -> None:
@@ -106,34 +56,36 @@ def careful_keeping_memory(capture: str, output: str) -> None:
 def bytes_only(capture: str, output: str) -> None:
     """Read the samples and write as many bytes as the taps take."""
     taps = np.ones((BLOCK, CHIPS), np.complex64)
-    _in_blocks(capture, output, lambda block: taps[: len(block)])
+    in_blocks(capture, output, lambda block: taps[: len(block)])
 
 
-def bare_fftw(capture: str, output: str) -> None:
-    """The two transforms alone, with patient plans, on data that is already in the cache."""
-    import pyfftw
+def _chunks_only(capture: str, output: str, direct: bool) -> None:
+    """Store as many taps as the record gives, in a run's chunks, and compute nothing."""
+    import zarr
 
-    planning = threading.Lock()
+    from sounder.snapshots import Snapshots
+    from sounder.store.chunks import CHUNK_TAPS, StoredSnapshots
 
-    def share(_: int) -> None:
-        with planning:
-            shapes = (
-                ((BLOCK, PERIOD), "float32", PERIOD // 2 + 1),
-                ((BLOCK, CHIPS), "complex64", CHIPS),
-            )
-            plans = [
-                pyfftw.FFTW(
-                    pyfftw.zeros_aligned(shape, dtype),
-                    pyfftw.zeros_aligned((BLOCK, bins), "complex64"),
-                    flags=("FFTW_PATIENT",),
-                )
-                for shape, dtype, bins in shapes
-            ]
-        for plan in plans * (_periods(capture) // (BLOCK * THREADS)):
-            plan.execute()
+    block = np.ones((Snapshots.fitting_block(CHIPS), CHIPS), np.complex64)
+    rows = -(-_periods(capture) // len(block))
+    array = zarr.create_array(
+        output,
+        shape=(rows * len(block), CHIPS),
+        chunks=(len(block), CHUNK_TAPS),
+        dtype="complex64",
+        compressors=None,
+        config={"write_empty_chunks": True},
+    )
+    stored = StoredSnapshots.open(output)
+
+    def write(row: int) -> None:
+        if direct:
+            stored.write_row(row, block)
+        else:
+            array[row * len(block) : (row + 1) * len(block)] = block
 
     with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(share, range(THREADS)))
+        list(pool.map(write, range(rows)))
 
 
 def gnu_radio(capture: str, output: str) -> None:
@@ -159,18 +111,26 @@ def gnu_radio(capture: str, output: str) -> None:
 CONTENDERS: dict[str, Callable[[str, str], None]] = {
     "careful script": careful,
     "correlate": ours,
+    "correlate, IF of 501 MHz": ours,
+    "correlate, free-running clocks": ours,
+    "correlate, train at 43 kHz": ours,
     "correlate --average 16": partial(ours, average=16),
     "correlate --max-delay 1e-6": partial(ours, max_delay=1e-6),
     "correlate --max-delay 1e-6 --cancel-image": partial(ours, max_delay=1e-6, cancel_image=True),
     "correlate --engine fftw": partial(ours, engine="fftw"),
-    "process": our_process,
     "careful script, keeping freed memory": careful_keeping_memory,
-    "careful script, writing nothing": partial(careful, write=False),
     "textbook chain": textbook,
     "GNU Radio": gnu_radio,
-    "floor: bare FFTW": bare_fftw,
     "floor: reading and writing": bytes_only,
+    "chunks alone, written directly": partial(_chunks_only, direct=True),
+    "chunks alone, through Zarr": partial(_chunks_only, direct=False),
 }
+OTHER_RECORDS = {
+    "correlate, IF of 501 MHz": "odd-if",
+    "correlate, free-running clocks": "free-running",
+    "correlate, train at 43 kHz": "train",
+}
+"""The contenders that do not take the plain bus-stop record."""
 
 
 def _settle(capture: str, scratch: str) -> None:

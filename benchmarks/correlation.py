@@ -1,9 +1,9 @@
-"""``sounder correlate`` beside other ways to do the same, on one 529 M-sample record.
+"""``sounder.correlate`` beside other ways to do the same, on a record of 529 M samples.
 
-    python -m benchmarks.correlation [--rounds 5] [--folder DIR] [--only NAME ...]
+    python -m benchmarks.correlation [--rounds 3] [--folder DIR] [--only NAME ...]
 
-The contenders take turns, each in a new process, and a first round is not counted. Everything is
-in the page cache, so the disk's speed does not enter. Needs 3 GB of disk.
+The contenders take turns, each in a new process, and start-up is not counted. Everything is in the
+page cache, so the disk's speed does not enter. Needs 6 GB of disk.
 """
 
 import argparse
@@ -15,8 +15,8 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.commands import SOUNDER, Cost, bus_stop_record, measure
-from benchmarks.contenders import CONTENDERS
+from benchmarks.commands import measure, record
+from benchmarks.contenders import CONTENDERS, OTHER_RECORDS
 
 YARDSTICK = "careful script"
 SHORT_SECONDS = 0.001
@@ -33,8 +33,8 @@ def gnu_radio_python() -> str | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--folder", type=Path, help="keep the record here between runs")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--folder", type=Path, help="keep the records here between runs")
     parser.add_argument("--only", nargs="+", choices=list(CONTENDERS), default=list(CONTENDERS))
     arguments = parser.parse_args()
     pythons = dict.fromkeys([YARDSTICK, *arguments.only], sys.executable)
@@ -44,38 +44,28 @@ def main() -> None:
         print("GNU Radio is not installed, and is left out.\n")
 
     work: dict[str, list[float]] = defaultdict(list)
-    whole: dict[str, list[Cost]] = defaultdict(list)
     with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
         folder, output = arguments.folder or Path(scratch), Path(scratch, "output")
-        record = bus_stop_record(folder / "record.sigmf-data")
-        short = bus_stop_record(folder / "short.sigmf-data", SHORT_SECONDS)
-        samples = record.stat().st_size // 2
-
-        def run(*command: object) -> Cost:
-            output.mkdir()
-            cost = measure(*command)
-            shutil.rmtree(output)
-            return cost
-
-        for _ in range(1 + arguments.rounds):
+        captures = {}
+        for name in pythons:
+            kind = OTHER_RECORDS.get(name, "bus-stop")
+            short = record(folder / f"{kind}-short.sigmf-data", SHORT_SECONDS, kind)
+            captures[name] = short, record(folder / f"{kind}.sigmf-data", kind=kind)
+        samples = captures[YARDSTICK][1].stat().st_size // 2
+        for _ in range(arguments.rounds):
             for name, python in pythons.items():
-                cost = run(python, "-m", "benchmarks.contenders", name, short, record, output)
+                output.mkdir()
+                cost = measure(python, "-m", "benchmarks.contenders", name, *captures[name], output)
+                shutil.rmtree(output)
                 work[name].append(float(cost.stdout.split()[-1]))
-            whole["--help"].append(run(SOUNDER, "--help"))
-            for name in filter(pythons.get, ("correlate", "process")):
-                whole[name].append(run(SOUNDER, name, record, "-o", output / "run.zarr"))
 
-    seconds = {name: statistics.median(times[1:]) for name, times in work.items()}
+    seconds = {name: statistics.median(times) for name, times in work.items()}
     print(f"| Without start-up | s | least to most | MS/s | Speed against the {YARDSTICK} |")
     print("|---|--:|--:|--:|--:|")
     for name, median in seconds.items():
-        span = f"{min(work[name][1:]):.2f} to {max(work[name][1:]):.2f}"
+        span = f"{min(work[name]):.2f} to {max(work[name]):.2f}"
         speed = f"{samples / median / 1e6:.0f} | {seconds[YARDSTICK] / median:.2f}"
         print(f"| {name} | {median:.2f} | {span} | {speed} |")
-    print("\n| Whole command | s | Peak memory, MB |\n|---|--:|--:|")
-    for name, costs in whole.items():
-        median = statistics.median(cost.seconds for cost in costs[1:])
-        print(f"| `sounder {name}` | {median:.2f} | {max(c.megabytes for c in costs):.0f} |")
 
 
 if __name__ == "__main__":

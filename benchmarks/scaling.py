@@ -12,7 +12,7 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.commands import RECORD_SECONDS, SOUNDER, Cost, bus_stop_record, measure
+from benchmarks.commands import RECORD_SECONDS, SOUNDER, Cost, measure, record
 
 LONGER = 10
 
@@ -26,14 +26,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
         folder, output = arguments.folder or Path(scratch), Path(scratch, "output")
         records = (
-            bus_stop_record(folder / "record.sigmf-data"),
-            bus_stop_record(folder / "long.sigmf-data", LONGER * RECORD_SECONDS),
+            record(folder / "bus-stop.sigmf-data"),
+            record(folder / "long.sigmf-data", LONGER * RECORD_SECONDS),
         )
         for _ in range(arguments.rounds):
             for command in ("correlate", "process"):
-                for record in records:
-                    cost = measure(SOUNDER, command, record, "-o", output / "run.zarr")
-                    costs[command, record].append(cost)
+                for capture in records:
+                    cost = measure(SOUNDER, command, capture, "-o", output / "run.zarr")
+                    costs[command, capture].append(cost)
                     shutil.rmtree(output)
     print(
         f"| Whole command | s | s at {LONGER} times | Ratio | MB | MB at {LONGER} times | Ratio |"

@@ -26,7 +26,7 @@ TAP = 20
 
 
 def waveform(number: int) -> tuple[str, np.ndarray, dict[str, object]]:
-    """The name, the chips and the setup of a PRBS of this degree, or a Zadoff-Chu of this length."""
+    """The name, chips and setup of a PRBS of this degree, or a Zadoff-Chu of this length."""
     if number in DEGREES:
         return f"PRBS, {2**number - 1} chips", m_sequence(number), {"degree": number}
     n = np.arange(number)

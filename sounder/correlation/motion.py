@@ -63,6 +63,7 @@ def follow_motion(
         taps = canceller.taps if canceller else correlator.taps
         probes = Probes(replace(correlator, canceller=canceller, taps=taps), jumps)
         probes.take(places)
+    steady_db += spurs.image_excess_db(correlator)
     attrs["spur_level_db"] = float(to_db(from_db(steady_db) + from_db(spurs.turning_db(probes))))
     return correlator, attrs, notes
 

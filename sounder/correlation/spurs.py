@@ -4,21 +4,25 @@ They come from the code's sidelobes, from the folded spectrum of a real IF, and 
 that turns the path within a period.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from sounder.correlation.band import estimator_weights
-from sounder.correlation.correlator import Correlator
+from sounder.correlation.correlator import Correlator, Following
 from sounder.correlation.image import ImageCanceller, longest_gate
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.period_filter import phasor
-from sounder.sync.doppler import Probes
+from sounder.snapshots import power_sum
+from sounder.sync.doppler import Probes, standing_out
 from sounder.units import from_db, to_db
 from sounder.waveforms.reference import Reference
 
 _FLOAT32_SPUR_DB = -120.0
 _MAIN_LOBE_CELLS = 4
+_COMPARED_SNAPSHOTS = 16
+_CLEARLY_STRONGER = 2.0
 _NO_TURN = 1e-3
 _TRIED_DELAYS = (0.0, 0.06, 0.27, 0.55)
 """In periods. The false taps of a turning path depend a little on where its code is cut."""
@@ -56,6 +60,29 @@ class Spurs:
             delays = _TRIED_DELAYS if abs(turn) > _NO_TURN else (0.0,)
             folded = self._turned(self._image, phasor(turn * self._times), delays).max()
         return max(float(to_db(sidelobe**2 + folded**2)), _FLOAT32_SPUR_DB)
+
+    def image_excess_db(self, correlator: Correlator) -> float:
+        """By how much the channel is clearly stronger where it folds than in the band; or else 0.
+
+        Paths that lie close together can cancel each other in the band and not outside it.
+        """
+        if not self._image.any():
+            return 0.0
+        count, cycles = correlator.shape[0], 2 * correlator.schedule.cycles
+        snapshots = np.unique(np.linspace(0, count - 1, _COMPARED_SNAPSHOTS).astype(int))
+        taper, (steps, shifts) = correlator.band.taper(self._options.taper), correlator.following
+        weights = taper * self._image.conj()
+        # Taking the real part halved both.
+        wanted = replace(correlator, weights=2 * taper * self._weights)
+        mirrored = replace(
+            correlator,
+            weights=2 * weights / np.sum(weights * self._image),
+            following=Following(steps, round(cycles) - cycles - shifts),
+        )
+        inside, outside = (power_sum(each.pick(snapshots)) for each in (wanted, mirrored))
+        if not len(standing_out(outside)) or outside.max() < _CLEARLY_STRONGER * inside.max():
+            return 0.0
+        return float(to_db(outside.max() / inside.max()))
 
     def turning_db(self, probes: Probes) -> float:
         """The strongest false tap that the paths' own shifts leave, in the worst probe."""

@@ -20,6 +20,8 @@ _PROBE_SAMPLES = 3 << 17
 _PROBE_PERIODS = (4, 64)
 _ABOVE_QUARTILE = 60
 """Noise exceeds this many times its lower quartile once in 30 million taps."""
+_LEAST_SHARE = 0.05
+"""Of the strongest tap's power. The many false taps of a folded spectrum turn the other way."""
 _STANDARD_ERRORS = 4
 _WHOLE_CYCLES = (0, -1, 1, -2, 2)
 _CLEARLY_BETTER = 1.5
@@ -80,7 +82,9 @@ class Probes:
         h = h * np.float32(1 / scale)
         earlier, later = (h[:-1], h[1:]) if len(pairs) == len(h) - 1 else (h[pairs], h[pairs + 1])
         lagged = (later * earlier.conj()).mean(axis=0)
-        paths = _standing_out(np.abs(lagged) ** 2)
+        sizes = np.abs(lagged)
+        paths = standing_out(sizes**2)
+        paths = paths[sizes[paths] >= _LEAST_SHARE * sizes.max()]
         if not len(paths):
             return None
         turn = np.exp(1j * np.angle(lagged[paths].sum()))
@@ -88,7 +92,7 @@ class Probes:
         scatter = power_sum(later[:, paths] - earlier[:, paths] * turn).sum() / power.sum()
         followed = np.exp(2j * np.pi * self.correlator.shifts(snapshots[:1])).astype(np.complex64)
         change = power_sum(later - earlier * followed)
-        moving = _standing_out(change)
+        moving = standing_out(change)
         moved = (power_sum(earlier[:, moving]) + power_sum(later[:, moving])) / 2
         shifts = np.arcsin(np.sqrt(np.minimum(change[moving] / (4 * moved), 1))) / np.pi
         return Probe(
@@ -99,7 +103,8 @@ class Probes:
         )
 
 
-def _standing_out(power: np.ndarray) -> np.ndarray:
+def standing_out(power: np.ndarray) -> np.ndarray:
+    """The taps of a profile that are neither noise nor part of an even floor of false taps."""
     quartile = np.partition(power, len(power) // 4)[len(power) // 4]
     return np.flatnonzero(power > _ABOVE_QUARTILE * quartile)
 

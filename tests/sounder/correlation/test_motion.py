@@ -98,3 +98,13 @@ def test_an_average_is_still_the_mean_of_the_periods():
 def test_a_weak_signal_is_followed_only_if_it_is_fast(turn, follows):
     x = small_record([(1, 40, turn / SMALL_PERIOD)], 200, noise=8)
     assert ("followed_doppler" in correlated(x, small_setup()).attrs) == follows
+
+
+@pytest.mark.parametrize("shift", [0, 43e3])
+def test_paths_that_cancel_in_the_band_leave_their_image_standing(wave, shift):
+    paths = [(1, 100, shift), (-1, 100.17, shift)]
+    h = correlated(record(wave, TRAIN, paths, 5 * 22750, noise=1e-3), TRAIN)
+    level_db = false_db(h, paths) - db(h.values).max()
+    assert level_db > -35
+    assert h.attrs["spur_level_db"] == pytest.approx(level_db, abs=3)
+    assert h.attrs.get("followed_doppler", {}).get("lowest", 0) == pytest.approx(shift, abs=300)
