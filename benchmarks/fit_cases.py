@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy import signal
 
 import analysis
 import synthetic
@@ -31,6 +32,9 @@ from analysis.models.path_loss import PathLoss
 from analysis.models.train import Train, along_track, path_delay, path_doppler
 from analysis.models.twdp import Fading, twdp_samples
 from analysis.models.two_ray import TwoRay
+from sounder.setup import Geometry
+from sounder.snapshots import impulse_response
+from sounder.tapers import band_taper
 from sounder.units import KMH, from_db, to_db
 from synthetic.scenes.train import draw_tracks
 
@@ -76,6 +80,64 @@ def decay_bus_stop(seed: int) -> Outcome:
     result = fit_decay([analysis.delay_profile(_response(model, seed))], options.DecayOptions())
     truth = {"slope_db_per_ns": model.slope}
     return result, truth | {"cluster_slope_db_per_ns": model.cluster_slope_db_per_ns}
+
+
+def _measured(response: np.ndarray, interval: float, bandwidth: float, noise: float, seed: int):
+    """h under a Hann taper from H(t, f) in FFT order, with that power of noise in each tap."""
+    count, tones = response.shape
+    taper = 2 * band_taper("hann", np.fft.fftfreq(tones))
+    white = np.random.default_rng([seed, 1]).normal(size=(count, tones, 2)) @ [1, 1j]
+    h = np.fft.ifft((response + white * np.sqrt(noise * tones / 3)) * taper)
+    attrs = {"taper": "hann", "bandwidth": bandwidth, "delay_period": tones / bandwidth}
+    axes = interval * np.arange(count), np.arange(tones) / bandwidth
+    return impulse_response(h, *axes, attrs | {"carrier_frequency": 28e9})
+
+
+def _rice_path(count: int, k_factor: float, edge: float, seed: int) -> np.ndarray:
+    """H(t, f) of one unit path whose diffuse part has Jakes' spectrum to `edge` of the rate."""
+    power = doppler_bin_power("jakes", (np.arange(2 * count + 1) - count - 0.5) / (2 * count), edge)
+    tones = np.random.default_rng(seed).normal(size=(2 * count, 2)) @ [1, 1j] * np.sqrt(power / 2)
+    gain = (np.sqrt(k_factor) + np.fft.fft(np.fft.ifftshift(tones))[:count]) / np.sqrt(k_factor + 1)
+    return gain[:, None] * np.exp(-2j * np.pi * 10 * np.fft.fftfreq(32))
+
+
+def decay_overlapping(gap: float, scatter_db: float, seed: int) -> Outcome:
+    """Saleh and Valenzuela's model at 500 MHz: clusters `gap` ns apart, rays 2.5 ns apart."""
+    rng = np.random.default_rng(seed)
+    starts = np.r_[0, rng.uniform(0, 450, rng.poisson(450 / gap))][:, None]
+    rays = np.cumsum(rng.exponential(2.5, (len(starts), 32)), axis=1)
+    rays -= rays[:, :1]
+    power = np.exp(-starts / 60 - rays / 8) * from_db(rng.normal(0, scatter_db, starts.shape))
+    gains = rng.normal(size=(128, power.size, 2)) @ [1, 1j] * np.sqrt(power.ravel() / 2)
+    turns = np.outer(starts + rays + 41, np.fft.fftfreq(512, 2))
+    h = _measured(gains @ np.exp(-2j * np.pi * turns), 1e-3, 5e8, 1.5e-4, seed)
+    return analysis.fit("decay", h), {"decay_constant": 60e-9, "cluster_decay_constant": 8e-9}
+
+
+def doppler_faint(seed: int) -> Outcome:
+    """A static line and Jakes' spectrum to 100 Hz with a tenth of its power, at 10 dB SNR."""
+    h = _measured(_rice_path(8192, 10, 0.1, seed), 1e-3, 1e8, 0.1, seed)
+    return analysis.fit("doppler", h), {"model": "jakes", "f_m": 100.0}
+
+
+def fading_noisy(k_factor: float, seed: int) -> Outcome:
+    """Rice fading under 4 dB of shadowing, at 20 dB SNR; from h(t, tau)."""
+    shadowing = from_db(2 * np.sqrt(2) * np.sin(np.arange(8192) / 650 + seed))[:, None]
+    h = _measured(_rice_path(8192, k_factor, 0.1, seed) * shadowing, 1e-3, 1e8, 0.01, seed)
+    return analysis.fit("fading", h), {"model": "rice", "K": k_factor, "rice_K": k_factor}
+
+
+def path_loss_noisy(snr_db: float, seed: int) -> Outcome:
+    """70 to 10 m at 28 GHz, 4 dB of shadowing correlated over 1 m, K = 4; SNR at the far end."""
+    model = PathLoss(carrier_frequency=28e9, exponent=2.8)
+    geometry, keep = Geometry(speed=10, start_distance=70, los_offset=5), np.exp(-0.004)
+    loss = model.loss_db(np.hypot(70 - 0.004 * np.arange(15_000), 5))
+    steps = np.random.default_rng([seed, 2]).normal(0, 4 * np.sqrt(1 - keep**2), 17_000)
+    gain = from_db(-(loss + signal.lfilter([1], [1, -keep], steps)[2000:]) / 2)[:, None]
+    response = gain * _rice_path(15_000, 4, 0.374, seed)
+    h = _measured(response, 4e-4, 2e7, from_db(-loss[0] - snr_db), seed)
+    result = analysis.fit("path-loss", h, {"lossless_level_db": 0}, geometry=geometry)
+    return result, {"exponent": 2.8, "sigma_db": 4.0, "K": 4.0}
 
 
 def doppler(changes: dict, seed: int) -> Outcome:
@@ -209,6 +271,23 @@ def train(seed: int) -> Outcome:
     return fit_train([read_pass(*one, chosen) for one in passes], chosen, {}), train_truth(model)
 
 
+def train_limited(seed: int) -> Outcome:
+    """10 whole passes, less tracks under 10 windows or born within 0.15 ns of another path."""
+    model, passes = Train(), []
+    limits = {"shortest_track": 10 * model.window, "least_separation": 1.5e-10}
+    for number in range(10):
+        tracks, _ = true_pass(model, 580 / model.speed, 1000 * seed + number)
+        birth, death, factor = (tracks[n].values for n in ("birth", "death", "geometry_factor"))
+        delay = path_delay(along_track(birth, 580, model.speed)[:, None], factor)
+        near = np.abs(delay - delay.diagonal()[:, None]) < limits["least_separation"]
+        earlier = np.tri(len(birth), k=-1, dtype=bool) & (death >= birth[:, None])
+        found = ~(near & earlier).any(axis=1) & (death - birth >= limits["shortest_track"])
+        passes.append(tracks.isel(row=found).assign_attrs(limits))
+    names = ("average_lifetime", "lifetime_mean", "geometry_factor_location", "birth_probability_1")
+    truth = train_truth(model)
+    return analysis.fit("train", passes), {n: truth[n] for n in (*names, "birth_probability_2")}
+
+
 def _steady(shape: str, speed_kmh: float) -> partial:
     return partial(
         doppler, {"doppler_shape": shape, "speed_kmh": speed_kmh, "far_speed_kmh": speed_kmh}
@@ -220,6 +299,9 @@ CASES = {
     "decay: 5 peaks, 2 dB of scatter (law)": (decay_peaks, 1000),
     "decay: dense profile (law)": (decay_dense, 1000),
     "decay: bus stop (h)": (decay_bus_stop, 100),
+    "decay: clusters 50 ns apart (h)": (partial(decay_overlapping, 50, 0), 100),
+    "decay: clusters 25 ns apart, 4 dB of scatter (h)": (partial(decay_overlapping, 25, 4), 100),
+    "doppler: a line and faint Jakes (h)": (doppler_faint, 50),
     "doppler: eq. 7, 15 km/h (h)": (_steady("eq7", 15), 100),
     "doppler: eq. 7, a pass (h)": (partial(doppler, {}), 100),
     "doppler: eq. 2, 30 km/h (h)": (_steady("eq2", 30), 50),
@@ -228,15 +310,19 @@ CASES = {
     "doppler: eq. 6, 15 km/h (h)": (_steady("eq6", 15), 50),
     "doppler: Jakes, 50 km/h (h)": (_steady("jakes", 50), 50),
     "train: 80 passes (law)": (train, 100),
+    "train: 10 passes with unseen tracks (law)": (train_limited, 100),
     "fading: Rayleigh, 2000 (law)": (partial(fading, 0, 0, 2000, 0), 100),
     "fading: Rice, 2000 (law)": (partial(fading, 10, 0, 2000, 0), 100),
     "fading: TWDP, 2000 (law)": (partial(fading, 10, 0.9, 2000, 0), 100),
     "fading: weak TWDP, 2000 (law)": (partial(fading, 5, 0.5, 2000, 0), 100),
     "fading: TWDP under a 20 dB trend, 2000 (law)": (partial(fading, 10, 0.9, 2000, 20), 100),
     "fading: TWDP, correlated (h)": (fading_correlated, 100),
+    "fading: K = 3 in noise and shadowing (h)": (partial(fading_noisy, 3), 50),
+    "fading: K = 100 in noise and shadowing (h)": (partial(fading_noisy, 100), 50),
     "path-loss: close-in, 100 points (law)": (partial(path_loss_points, False), 300),
     "path-loss: floating, 100 points (law)": (partial(path_loss_points, True), 300),
     "path-loss: a route (rays)": (path_loss_route, 100),
+    "path-loss: a route that ends at 0 dB SNR (h)": (partial(path_loss_noisy, 0), 50),
     "two-ray: 1500 points (law)": (two_ray, 100),
     "beam: 10 deg at 60 deg (h)": (partial(beam, {}), 100),
     "beam: 40 deg at 10 deg (h)": (partial(beam, {"width_deg": 40, "heading_deg": 10}), 100),

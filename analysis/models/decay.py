@@ -19,7 +19,7 @@ def decay_constant(slope_db_per_ns: ArrayLike) -> Any:
     return -1e-9 * to_db(np.e) / np.asarray(slope_db_per_ns)
 
 
-def free_space_decay(excess_delay: ArrayLike, direct_delay: float) -> Any:
+def free_space_decay(excess_delay: ArrayLike, direct_delay: float | np.ndarray) -> Any:
     """Power of a free-space path that is `excess_delay` later than the direct one, relative to it.
 
     ``(direct_delay / (direct_delay + excess_delay))^2``, with both in s.

@@ -142,15 +142,15 @@ class Profile:
         lowest = np.maximum(lowest, _DEPTH * self._signal[self._peaks[np.maximum(owner, 0)]])
         taps = np.flatnonzero(self._admitted & (self._signal > lowest) & (owner >= 0))
         size = max(_BIN_CELLS, len(taps) // (_BINS_A_CLUSTER * len(self._peaks)))
-        taps = np.arange(taps[0], min(taps[-1] + 3 * size, np.flatnonzero(self._admitted)[-1] + 1))
-        taps = taps[: len(taps) // size * size].reshape(-1, size)
-        power, lowest = self._signal[taps].mean(axis=1), lowest[taps].max(axis=1)
+        stop = min(taps[-1] + 3 * size, np.flatnonzero(self._admitted)[-1] + 1)
+        rows = np.arange(taps[0], stop - size + 1, size)[:, None] + np.arange(size)
+        power, lowest = self._signal[rows].mean(axis=1), lowest[rows].max(axis=1)
         # A long gap says no more than its first few bins.
         kept = np.convolve(power > lowest, np.ones(_GAP_BINS))[: len(power)] > 0
         return Bins(
             power[kept] / self._signal.max(),
             lowest[kept] / self._signal.max(),
-            np.polyval(onset, self._excess[taps[kept, 0]]) - _PEAK_EXCESS_DB,
+            np.polyval(onset, self._excess[rows[kept, 0]]) - _PEAK_EXCESS_DB,
             max(scatter_db, _LEAST_SCATTER_DB),
             len(self._peaks) / len(power),
             size * float(np.diff(self._excess[:2])[0]),

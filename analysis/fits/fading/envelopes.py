@@ -13,6 +13,10 @@ _UNCORRELATED = 0.1
 _TREND_LENGTHS = 40
 """A trend is slower than this many correlation lengths."""
 _BLOCK = 5
+_PARTS = 16
+_LEAST_MEMORY = 1.25
+_MOST_MEMORY = 4.0
+"""Parts that differ by more than this are a change of the fading, and no chance."""
 _MOST_ZEROS = 0.05
 _TREND_EVIDENCE = 10.0
 """The gain in AIC by which a trend must beat a constant, as many trends are tried."""
@@ -32,6 +36,20 @@ class Envelope:
     """Recorded samples to each one kept."""
     per_trend: float
     """Kept samples to each freely fitted value of the trend; infinite if it is constant."""
+
+    @property
+    def memory(self) -> float:
+        """How many of the samples count as one for the depth of the fading.
+
+        Thinning leaves a correlation that is weak but may last long, as that of Jakes' spectrum
+        does. It shows in how much the depth differs between parts of the record.
+        """
+        if self.step == 1 or len(self.amplitude) < 10 * _PARTS:
+            return 1.0
+        depth = (self.amplitude - self.amplitude.mean()) ** 2
+        means = [part.mean() for part in np.array_split(depth, _PARTS)]
+        ratio = np.var(means, ddof=1) * len(depth) / _PARTS / max(np.var(depth), 1e-300)
+        return float(np.clip(ratio, _LEAST_MEMORY, _MOST_MEMORY))
 
 
 def along_route(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -44,6 +44,8 @@ class Envelopes:
     """Samples to each fitted value of the trend that was removed from them."""
     noise: np.ndarray | float = 0.0
     """The share of each sample's mean power that is noise, which K and delta leave out."""
+    memory: float = 1.0
+    """As in `Envelope`."""
 
     @classmethod
     def pooled(cls, pieces: Sequence[Envelope]) -> Self:
@@ -52,6 +54,7 @@ class Envelopes:
             np.concatenate([piece.amplitude for piece in pieces]),
             min(piece.per_trend for piece in pieces),
             np.concatenate([piece.noise for piece in pieces]),
+            float(np.mean([piece.memory for piece in pieces])),
         )
 
     def __post_init__(self) -> None:
@@ -98,7 +101,7 @@ class Envelopes:
         """
         count = len(self.amplitude)
         correlated = correlation_time(self.amplitude) if count * self._lag_one**2 > 9 else 1.0
-        return max(correlated, count / max(self.per_trend**2 / 2, FEWEST_SAMPLES))
+        return max(correlated, self.memory, count / max(self.per_trend**2 / 2, FEWEST_SAMPLES))
 
     @property
     def _lag_one(self) -> float:

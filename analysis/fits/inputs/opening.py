@@ -82,7 +82,7 @@ def _open(one: Input, columns: Columns, geometry: Geometry | None) -> Recording 
         return Recording(open_run(one), geometry) if fs.isdir(inner) else TextTable(columns, one)
     if isinstance(one, xr.DataArray) and one.ndim == 1 and not _group_name(one):
         return Curve(columns, one)
-    objects = one if isinstance(one, list | tuple) else [one]
+    objects = _alone_or_listed(one)
     if not objects or not _are_groups(objects):
         raise SounderError(
             f"This {type(one).__name__} cannot be fitted. Pass the name of a run or a table, an "

@@ -83,8 +83,10 @@ class Recording:
 
     @cached_property
     def geometry(self) -> Geometry | None:
-        if self.given_geometry or isinstance(self.run, Run):
-            return self.given_geometry or self.run.setup.geometry
+        if self.given_geometry:
+            return self.given_geometry
+        if isinstance(self.run, Run):
+            return self.run.setup.geometry
         stated = self._stated("geometry")
         return Geometry(**stated) if stated else None
 

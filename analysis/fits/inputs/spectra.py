@@ -41,7 +41,7 @@ class Spectra:
     overlap: float
     """The number of overlapping sections that count as one."""
     carrier_frequency: float | None
-    receiver_noise: float = np.nan
+    receiver_noise: float
     """Power per bin where there is no path; NaN if it is not known."""
 
     def averages(self) -> float:
@@ -113,6 +113,7 @@ def spectra_of_table(frequency: np.ndarray, power: np.ndarray) -> Spectra:
         window=None,
         overlap=1.0,
         carrier_frequency=None,
+        receiver_noise=np.nan,
         **labels,
     )
 

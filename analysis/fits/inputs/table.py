@@ -189,8 +189,7 @@ class Curve(Table):
     label = "the array"
 
     def __post_init__(self) -> None:
-        unit = "amplitude" if self.array.dtype.kind == "c" else self.columns.y_unit
-        if not (unit := unit or self._y_unit(1, "")):
+        if not (unit := "amplitude" if self.array.dtype.kind == "c" else self._y_unit(1, "")):
             raise SounderError(
                 "The array does not say what it holds. Pass y_unit='db', 'power' or 'amplitude'."
             )

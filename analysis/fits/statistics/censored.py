@@ -85,6 +85,8 @@ class CensoredSample:
 
     # A truncated law's location may run far outside the range, so the search compresses it.
     def _location(self, x: float) -> float:
+        if x <= self._compressed(self.least_location):
+            return self.least_location
         return (self.low + self.high) / 2 + np.sinh(x) * (self.high - self.low) / 4
 
     def _compressed(self, location: float) -> float:

@@ -17,7 +17,7 @@ from analysis.fits.train.reflection import fit_reflection
 from analysis.models.train import GeometryFactors, Lifetimes, Reflection
 from sounder.errors import InsufficientDataError, SounderError
 
-FEWEST_TRACKS = 15
+FEWEST_TRACKS = 10
 """Below this, a law of two parameters is not fitted."""
 
 _DRAWN_POINTS = 4000
@@ -149,16 +149,18 @@ def _geometry_factors(passes: Sequence[Pass], options: TrainOptions, found: _Fin
         )
     if len(values) < len(every):
         found.notes.append(f"{len(every) - len(values)} second-order path(s) are not in eq. 14.")
-    # Reflections are lost near the direct path, so the law is cut where they begin to be seen.
-    low, entries = float(values.min()), None
+    # Reflections are lost near the direct path. Unless the tracker says how near, the law is cut
+    # where they begin to be seen.
+    entries = np.full(len(values), values.min())
     if all(one.lowest_factor is not None for one in passes):
-        entries = np.maximum(_joined(passes, "lowest_factor")[every < options.breakpoint], low)
+        entries = _joined(passes, "lowest_factor")[every < options.breakpoint]
+    low = float(entries.min())
     sample = CensoredSample(
         values,
         np.zeros(len(values), bool),
         np.full(len(values), np.inf),
         low,
-        low + 1.3 * np.ptp(values),
+        low + 1.3 * (values.max() - low),
         lambda x, location, scale: GeometryFactors(location=location, scale=scale).density(x, low),
         lambda x, location, scale: GeometryFactors(location=location, scale=scale).cdf(x, low),
         "m",

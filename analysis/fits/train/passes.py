@@ -29,7 +29,7 @@ class Pass:
     geometry_factor: np.ndarray
     """Of each resolved reflection, in m."""
     lowest_factor: np.ndarray | None = None
-    """The least geometry factor that could have been seen for it."""
+    """The least geometry factor that could have been seen for it, if that is known."""
     sight: Sight | None = None
     """What the birth table is made from; a table of lifetimes has none."""
     losses: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
@@ -88,7 +88,7 @@ def read_pass(tracks: xr.Dataset, paths: xr.Dataset | None, options: TrainOption
         censored=censored,
         limit=np.where(censored, lifetime, end - birth[timed]),
         geometry_factor=factor[apart],
-        lowest_factor=lowest[apart],
+        lowest_factor=lowest[apart] if limits.least_separation else None,
         sight=sight,
         losses=losses,
         merged=int(np.sum(reflected & merged)),

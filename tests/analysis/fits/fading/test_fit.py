@@ -77,7 +77,7 @@ def test_too_little_is_said_plainly(amplitude):
 
 
 def test_a_modest_sample_is_enough_to_choose_the_wider_law():
-    assert [Envelopes(envelope(150, 2.5, 0, seed)).best() for seed in range(6)].count("rice") >= 5
+    assert [Envelopes(envelope(150, 1.8, 0, seed)).best() for seed in range(6)].count("rice") >= 4
 
 
 @pytest.mark.parametrize(("k_factor", "shadowing_db"), [(3, 4), (20, 4), (100, 0)])
