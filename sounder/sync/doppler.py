@@ -22,6 +22,8 @@ _ABOVE_QUARTILE = 60
 """Noise exceeds this many times its lower quartile once in 30 million taps."""
 _LEAST_SHARE = 0.05
 """Of the strongest tap's power. The many false taps of a folded spectrum turn the other way."""
+_BEYOND_CHANCE = 5.0
+"""Random turns agree this well once in 150 probes."""
 _STANDARD_ERRORS = 4
 _WHOLE_CYCLES = (0, -1, 1, -2, 2)
 _CLEARLY_BETTER = 1.5
@@ -35,6 +37,8 @@ class Probe(NamedTuple):
     """The mean over the paths by power, in cycles a period, to within whole cycles."""
     error: float
     """Its standard error; the paths' spread counts as noise."""
+    steady: bool
+    """Whether the turn is the same from one snapshot to the next, beyond what chance gives."""
     peak: float
     """The power of the strongest tap."""
     turning: float
@@ -53,6 +57,11 @@ class Probes:
         self.found: dict[int, Probe] = {}
         """Without those that show no path."""
         self._tried: set[int] = set()
+
+    @property
+    def steady(self) -> dict[int, Probe]:
+        """Those that tell a shift, in their order."""
+        return {first: probe for first, probe in sorted(self.found.items()) if probe.steady}
 
     def spread(self) -> list[int]:
         """Firsts from the record's start to its end."""
@@ -87,7 +96,8 @@ class Probes:
         paths = paths[sizes[paths] >= _LEAST_SHARE * sizes.max()]
         if not len(paths):
             return None
-        turn = np.exp(1j * np.angle(lagged[paths].sum()))
+        turns = (later[:, paths] * earlier[:, paths].conj()).sum(axis=1)
+        turn, agreement = np.sign(turns.sum()), abs(turns.sum()) ** 2 / np.sum(np.abs(turns) ** 2)
         power = (power_sum(earlier[:, paths]) + power_sum(later[:, paths])) / 2
         scatter = power_sum(later[:, paths] - earlier[:, paths] * turn).sum() / power.sum()
         followed = np.exp(2j * np.pi * self.correlator.shifts(snapshots[:1])).astype(np.complex64)
@@ -98,6 +108,7 @@ class Probes:
         return Probe(
             shift=float(np.angle(turn)) / (2 * np.pi),
             error=float(np.sqrt(scatter / (2 * len(pairs)))) / (2 * np.pi),
+            steady=bool(agreement > min(_BEYOND_CHANCE, 0.7 * len(pairs))),
             peak=float(power.max()) * scale**2 / len(pairs),
             turning=float(moved @ shifts**2) * scale**2 / len(pairs),
         )
@@ -111,7 +122,9 @@ def standing_out(power: np.ndarray) -> np.ndarray:
 
 def common_shift(probes: Probes) -> float:
     """The largest shift, in cycles a period, that stands out from a probe's error; or else 0."""
-    sure = (p for p in probes.found.values() if abs(p.shift) > _STANDARD_ERRORS * p.error)
+    if 2 * len(probes.steady) < len(probes.found):
+        return 0.0
+    sure = (p for p in probes.steady.values() if abs(p.shift) > _STANDARD_ERRORS * p.error)
     return max((abs(probe.shift) for probe in sure), default=0.0)
 
 
@@ -119,7 +132,7 @@ def follow(probes: Probes, step: float) -> Correlator:
     """The correlator with its mixer within about half a `step` of the common shift throughout."""
     while probes.take(_gaps(probes, step)):
         pass
-    correlator, firsts = probes.correlator, sorted(probes.found)
+    correlator, firsts = probes.correlator, list(probes.steady)
     shifts = np.unwrap([probes.found[first].shift for first in firsts], period=1)
     strongest = int(np.argmax([probes.found[first].peak for first in firsts]))
     shifts += _best_shift(probes, firsts[strongest]) - shifts[strongest]
@@ -136,7 +149,7 @@ def follow(probes: Probes, step: float) -> Correlator:
 
 def _gaps(probes: Probes, step: float) -> Iterable[int]:
     """Halfway between the probes that differ by more than a few steps."""
-    for (first, a), (second, b) in pairwise(sorted(probes.found.items())):
+    for (first, a), (second, b) in pairwise(probes.steady.items()):
         change = abs((b.shift - a.shift + 0.5) % 1 - 0.5)
         if second - first > probes.length and change > 2 * (step + np.hypot(a.error, b.error)):
             yield (first + second) // 2

@@ -108,3 +108,12 @@ def test_paths_that_cancel_in_the_band_leave_their_image_standing(wave, shift):
     assert level_db > -35
     assert h.attrs["spur_level_db"] == pytest.approx(level_db, abs=3)
     assert h.attrs.get("followed_doppler", {}).get("lowest", 0) == pytest.approx(shift, abs=300)
+
+
+@pytest.mark.parametrize("periods", [40, 400])
+def test_a_phase_that_is_new_in_every_period_is_no_shift(periods):
+    setup = small_setup(sample_rate=3e6, intermediate_frequency=0)
+    one = small_record([(1, 30, 0)], 1, setup, iq=True)[:765]
+    for seed in range(5):
+        phases = np.exp(2j * np.pi * np.random.default_rng(seed).random((periods, 1)))
+        assert "followed_doppler" not in correlated((phases * one).ravel(), setup).attrs
