@@ -1,5 +1,6 @@
 """The fits that ``sounder process`` makes without being asked."""
 
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -9,6 +10,7 @@ from analysis.fits.registry import FITS
 from analysis.fits.result import summarize_fit
 from analysis.fits.storage import THIS_RUN, stored_fits, write_fits
 from sounder.errors import InsufficientDataError
+from sounder.execution import computing, local_workers, map_tasks
 from sounder.store.run import Run
 
 _NEEDS = {"decay": "pdp", "doppler": "doppler", "train": "tracks"}
@@ -27,19 +29,26 @@ def fit_run(run: Run) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
     """
     recording = Recording(run)
     held = {name: run.read(f"fits/{name}") for name in stored_fits(run)}
-    made: dict[str, xr.Dataset] = {}
-    skipped = {}
-    for name in ["train"] if recording.geometry else ["decay", "doppler"]:
-        if name in held:
-            continue
-        if not run.has(_NEEDS[name]):
-            skipped[name] = f"the run has no '{_NEEDS[name]}' group"
-            continue
-        try:
-            result = FITS[name].run([recording], FITS[name].options())
-            made[name] = result.assign_attrs(inputs=THIS_RUN)
-        except InsufficientDataError as error:
-            skipped[name] = str(error)
+    wanted = [
+        n for n in (["train"] if recording.geometry else ["decay", "doppler"]) if n not in held
+    ]
+    # The fits are too brief to be worth sending to a cluster.
+    with computing(workers=local_workers()):
+        outcomes = dict(
+            zip(wanted, map_tasks(partial(_try, recording), wanted, "Fits"), strict=True)
+        )
+    made = {name: one for name, one in outcomes.items() if not isinstance(one, str)}
+    skipped = {name: one for name, one in outcomes.items() if isinstance(one, str)}
     if made or (held and not run.has("fits")):
         write_fits(run, made)
     return {name: summarize_fit(result) for name, result in (held | made).items()}, skipped
+
+
+def _try(recording: Recording, name: str) -> xr.Dataset | str:
+    """The fit, or the reason that there is none."""
+    try:
+        if not recording.run.has(_NEEDS[name]):
+            return f"the run has no '{_NEEDS[name]}' group"
+        return FITS[name].run([recording], FITS[name].options()).assign_attrs(inputs=THIS_RUN)
+    except InsufficientDataError as error:
+        return str(error)

@@ -22,6 +22,8 @@ BAND_LIMIT = 4000.0
 _EXPONENTIAL_REACH = 25.0
 """Beyond this many f_m, either form of eq. 3 holds under 1e-6 of its power."""
 
+_TAIL_PIECES = 4096
+
 
 def max_doppler(
     speed: ArrayLike, carrier_frequency: float, propagation_speed: float = SPEED_OF_LIGHT
@@ -139,14 +141,24 @@ def doppler_support(
 @cache
 def _tail(shape: str) -> Callable[[np.ndarray], np.ndarray]:
     """The power beyond f / f_m for the even shapes that have no closed integral."""
-    from scipy.interpolate import CubicSpline
-
+    # By hand, because importing SciPy's splines would take longer than a whole fit.
     first, last = 1e-12, 2.0 if shape in ("eq2", "eq5") else 200.0
     # In -log(x) the singularity at 0 is a smooth decay, and the integral starts in the tail.
-    x = np.geomspace(last, first, 8192)
-    mass = CubicSpline(-np.log(x), x * doppler_density(shape, x, 1.0)).antiderivative()
-    total = 2 * mass(-np.log(first))
-    return lambda at: mass(-np.log(np.clip(at, first, last))) / total
+    x = np.geomspace(last, first, 2 * _TAIL_PIECES + 1)
+    density = x * doppler_density(shape, x, 1.0)
+    start, middle, end = density[:-1:2], density[1::2], density[2::2]
+    # The integral of the parabola through each piece, as a cubic in the share of it passed.
+    cubic = np.array([(start - 2 * middle + end) / 1.5, 2 * middle - 1.5 * start - end / 2, start])
+    mass = np.r_[0, np.cumsum(cubic.sum(axis=0))]
+    table = np.vstack([cubic, mass[:-1]]) / (2 * mass[-1])
+
+    def beyond(at: np.ndarray) -> np.ndarray:
+        place = np.log(last / np.clip(at, first, last)) * (_TAIL_PIECES / np.log(last / first))
+        piece = np.minimum(place.astype(int), _TAIL_PIECES - 1)
+        share, (a, b, c, d) = place - piece, table.take(piece, axis=1)
+        return ((a * share + b) * share + c) * share + d
+
+    return beyond
 
 
 def _check(shape: str) -> None:

@@ -232,22 +232,23 @@ def _fit_block(
     observed, weight, known = observed[:, None], weight[:, None], known[:, None]
     shapes, target = shapes.astype(float), observed - known
 
-    def total(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.einsum("scb,scb->sc", a, np.broadcast_to(b, a.shape))
-
     # The first step weighs each band by what was observed in it, and later ones by the fit.
     expected = np.broadcast_to(observed, shapes.shape)
     for _ in range(_SCORING_STEPS):
         precision = weight / (expected * expected)
         shaped = precision * shapes
-        ss, s1, sy = total(shaped, shapes) + 1e-300, shaped.sum(axis=-1), total(shaped, target)
-        ones, y = precision.sum(axis=-1), total(precision, target)
+        ss, s1, sy = (
+            np.vecdot(shaped, shapes) + 1e-300,
+            shaped.sum(axis=-1),
+            np.vecdot(shaped, target),
+        )
+        ones, y = precision.sum(axis=-1), np.vecdot(precision, target)
         floor = (ss * y - s1 * sy) / np.maximum(ss * ones - s1 * s1, 1e-12 * ss * ones + 1e-300)
         floor = np.clip(floor, LEAKAGE_FLOOR, np.maximum(y / (ones + 1e-300), LEAKAGE_FLOOR))
         amplitude = np.clip((sy - floor * s1) / ss, 0, 1e30)
         expected = amplitude[..., None] * shapes + (floor[..., None] + known)
     ratio = observed / expected
-    return total(ratio - np.log(ratio) - 1, weight), amplitude, floor
+    return np.vecdot(ratio - np.log(ratio) - 1, weight), amplitude, floor
 
 
 def misfit_notes(scatter: float | None, ratios: np.ndarray, model: str) -> list[str]:
