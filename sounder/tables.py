@@ -203,9 +203,9 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
     headers = [(at, row) for at, row in above if names_columns(row)]
     start, header = headers[-1] if headers else (first - 1, None)
     units: list[str] = []
-    if len(headers) > 1 and header and _is_units(header):
+    if len(headers) > 1 and header and _is_units(header, numeric):
         header, units = headers[-2][1], header.cells
-    elif header and start + 1 < first and _is_units(rows[start + 1]):
+    elif header and start + 1 < first and _is_units(rows[start + 1], numeric):
         start, units = start + 1, rows[start + 1].cells
     body = [
         row
@@ -227,9 +227,10 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
     return header, units, body if numeric else []
 
 
-def _is_units(row: _Row) -> bool:
-    """The first cell may label the row; a row of dashes alone is one of missing values."""
-    cells = row.cells[bool(_UNITS_LABEL.fullmatch(row.cells[0])) :]
+def _is_units(row: _Row, numeric: list[int]) -> bool:
+    """Judged by the columns of numbers; a row of dashes alone is one of missing values."""
+    cells = [row.cells[at] for at in numeric if at < len(row.cells)]
+    cells = [cell for cell in cells if not _UNITS_LABEL.fullmatch(cell)]
     return all(map(_UNIT.fullmatch, cells)) and not all(map(dialect.is_value, cells))
 
 

@@ -77,6 +77,11 @@ def _known(file: CaptureFile) -> tuple[str, str] | None:
         return "an SDRangel .sdriq file", "Convert it to WAV or SigMF"
     if file.sample_type is not None:
         return None
+    if (
+        len(re.findall(rb"[-+\d.,;\t\r\n ]", file.head)) > 0.8 * len(file.head)
+        and b"\n" in file.head
+    ):
+        return "text with control characters in it", "Remove them, or save it as plain CSV"
     extension = file.name.rpartition(".")[2].lower()
     if extension == "bin" and _is_siglent(file):
         return "a Siglent .bin file", _TO_CSV

@@ -1,6 +1,7 @@
 """What the heading of a column says: whether it is the time, and in which unit."""
 
 import re
+import unicodedata
 
 from sounder.formats.access.time_units import SECONDS_IN
 
@@ -32,7 +33,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     """The name, and the unit in lower case or else nothing."""
     if len(heading) > _LONGEST_NAME:
         return heading, ""
-    if match := _BRACKETED.fullmatch(heading):
+    if match := _BRACKETED.fullmatch(unicodedata.normalize("NFKC", heading)):
         return match[1], match[2].strip().lower().removeprefix("in ")
     if (match := _APPENDED.fullmatch(heading)) and is_unit(unit := match[match.lastindex or 0]):
         # Only a bracketed unit leaves the name, which scripts may have spelled out in full.

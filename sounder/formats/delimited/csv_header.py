@@ -4,12 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from sounder.errors import SounderError
 from sounder.formats.access.capture_file import CaptureFile
 from sounder.formats.access.limits import MAX_CHANNELS, MAX_HEADER_BYTES
 from sounder.formats.access.time_units import SECONDS_IN
 from sounder.formats.delimited import dialect
 from sounder.formats.delimited.column_names import TIME_NAME, is_unit, name_and_unit
 from sounder.text import decode_text
+from sounder.wording import counted
 
 _HEAD_BYTES = 1 << 16
 _ROWS_KEPT = 1000
@@ -111,6 +113,10 @@ def _top_header(
     file: CaptureFile, delimiter: str, above: list[list[str]], body: list[list[str]]
 ) -> CsvHeader:
     width = max(map(len, body))
+    # A row of dashes says that the columns have no unit.
+    above = [row if set(row) - {"", "-"} else [] for row in above]
+    if delimiter == dialect.SPACES:
+        above = [_rejoined(row, width) for row in above]
     titles = [row for row in above if row]
     fields = {key: value for row in titles for key, value in _fields(row)}
     if len(body) == 1 and width >= _SHORTEST_ROW_VECTOR:
@@ -125,16 +131,26 @@ def _top_header(
     return CsvHeader(delimiter, None, above, fields, names, units, body)
 
 
-def too_wide(file: CaptureFile) -> Exception:
+def _rejoined(row: list[str], width: int) -> list[str]:
+    """Between blanks, headings such as ``Time (us)`` fall into words. Put them together again."""
+    if len(row) <= width:
+        return row
+    line = " ".join(row).lstrip("#% ")
+    ways = (line.split(" "), re.split(r" (?![(\[])", line), re.split(r"(?<=[)\]]) ", line))
+    return next((cells for cells in ways if len(cells) == width), row)
+
+
+def too_wide(file: CaptureFile) -> SounderError:
     return file.error(
         f"its samples run along several lines, or it has more than {MAX_CHANNELS:,} columns. Save "
         "it with a column for each channel and a row for each sample."
     )
 
 
-def not_a_row(file: CaptureFile, number: int, line: str, width: int) -> Exception:
+def not_a_row(file: CaptureFile, number: int, line: str, width: int) -> SounderError:
     return file.error(
-        f"line {number:,} is not a row of {width} numbers: {line[:60]!r}. Correct or remove it."
+        f"line {number:,} is not a row of {counted(width, 'number')}: {line[:60]!r}. Correct or "
+        "remove it."
     )
 
 
@@ -146,11 +162,12 @@ def _refuse_spoilt_row(file: CaptureFile, above: list[list[str]], width: int) ->
     before = filled[-2][1] if len(filled) > 1 else []
     words = [cell for cell in last if not dialect.is_sample(cell)]
     under_names = _names_columns(before, width) and not _names_columns(last, width)
-    starts_as_data = dialect.is_number(last[0]) and not last[0].isdecimal()
+    starts_as_data = (dialect.is_number(last[0]) and not last[0].isdecimal()) or all(
+        re.match(r"[-+]?\d[.,]\d+[eE]", cell) for cell in last
+    )
     spoilt = under_names and last[0].lower() not in _NOT_NAMES | _TYPE_NAMES
-    if starts_as_data or (spoilt and (len(words) < len(last) or width == 1)):
-        raise not_a_row(file, filled[-1][0], ", ".join(last), width)
-    if all(map(dialect.is_value, last)):
+    spoilt = spoilt and (len(words) < len(last) or width == 1)
+    if starts_as_data or spoilt or all(map(dialect.is_value, last)):
         raise not_a_row(file, filled[-1][0], ", ".join(last), width)
 
 
@@ -204,12 +221,12 @@ def _columns(
 
 
 def _is_units(row: list[str]) -> bool:
-    """Beside a unit of time, or among others in brackets, a unit need not be known."""
+    """Beside a unit of time, or one in brackets, a unit need not be known."""
     stated = [cell for cell in row if cell not in ("", "-")]
-    bracketed = all(cell[0] in "([" for cell in stated)
+    bracketed = any(cell[0] in "([" and is_unit(cell) for cell in stated)
     known = sum(map(is_unit, stated))
     timed = row[0].lower() in SECONDS_IN and not any(map(dialect.is_number, row))
-    return 2 * known > len(stated) or (known > 0 and bracketed) or timed
+    return 2 * known > len(stated) or bracketed or timed
 
 
 def _is_names(row: list[str]) -> bool:

@@ -20,6 +20,8 @@ _ORIGIN_KEYS = ("xorg", "xstart", "t0")
 
 def time_column(file: CaptureFile, header: CsvHeader) -> int | None:
     """The column of times or sample numbers, by its name or unit, or by its rise."""
+    if header.width == 1 and header.names[0].lower() in ("t", "time"):
+        return 0
     if header.width == 1 or header.text("xdelta") is not None:
         return None
     if (file.iq and header.width == 2) or header.text("signalformat") == "FLOAT":

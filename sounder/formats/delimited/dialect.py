@@ -15,6 +15,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 1000
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _ONE_NUMBER = re.compile(rf"[+-]?\d+(?:[.,]\d+)?{_EXPONENT}")
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _GROUP_MARKS = " '\u2019\u00a0\u202f"
 _NUMBER = {
     decimal: re.compile(
@@ -42,6 +43,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     rows = [line for line in lines if re.search(r"\d", line)]
     rows = rows[-min(_SAMPLE_LINES, len(rows) // 2 + 1) :]
     rows = [_QUOTED.sub("0", row)[:_SAMPLE_CHARACTERS].strip(" ") for row in rows]
+    rows = [_OVERRANGE.sub("0", row.translate(_MINUS_SIGNS)) for row in rows]
 
     def in_most(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, row)) for row in rows) > len(rows)
@@ -83,7 +85,7 @@ def trim(cells: Iterable[str]) -> list[str]:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The number in a cell, which may have its thousands marked; None if it holds none."""
-    text = cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
+    text = cell.translate(_MINUS_SIGNS).removeprefix("'")
     if not _NUMBER[decimal].fullmatch(text):
         return None
     digits = re.sub(rf"[^\d{decimal}eEdD+-]", "", text)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,6 +43,7 @@ SAVES = {
     "continental": lambda text: text.replace(",", ";").replace(".", ",").encode("cp1252"),
     "unicode text": lambda text: text.replace(",", "\t").encode("utf-16"),
     "padded": lambda text: text.replace("\n", ",,\n").encode() + b",,\n\n",
+    "typeset": lambda text: re.sub(r"(?<![eE\w])-(?=\d)", "\u2212", text).encode(),
     "quoted": lambda text: "".join(
         ",".join(f'"{cell.strip()}"' for cell in line.split(",")) + "\r"
         for line in text.splitlines()
@@ -267,3 +270,17 @@ def test_a_row_vector_is_one_channel(saved, count, between, mark):
 def test_a_decimal_comma_that_comes_late_is_not_a_thousands_mark(saved):
     rows = "".join(f"{n};0\n" for n in range(20_000))
     assert load_capture(saved(f"n;a\n{rows}20000;1,500\n"))[-1] == 1.5
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time (us) Rx (mV)",
+        "# Time [us]  Channel A [mV]",
+        "Time (us) Rx (mV)\n- -",
+        "Time\uff08\u00b5s\uff09 Rx\uff08mV\uff09",
+    ],
+)
+def test_headings_between_blanks_keep_their_units(saved, header):
+    capture = load_capture(saved(header + "".join(f"\n{n / 4} 500" for n in range(40)) + "\n"))
+    assert (capture.sample_rate, capture[0]) == (4e6, 0.5)
