@@ -38,8 +38,9 @@ def follow_motion(
     places = probes.spread()
     probes.take(places)
     shift = common_shift(probes)
-    if shift > _FINEST_SHIFT and shift > (step := _harmless_shift(spurs, steady_db)):
-        correlator = follow(probes, step)
+    matters = shift > _FINEST_SHIFT and shift > (step := _harmless_shift(spurs, steady_db))
+    if matters and (following := follow(probes, step)):
+        correlator = following
         places += _steepest(probes)
         schedule, shifts = correlator.schedule, correlator.following.shifts
         hertz = shifts * schedule.sample_rate / schedule.period

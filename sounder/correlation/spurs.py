@@ -89,22 +89,27 @@ class Spurs:
         found = [probes.found[first] for first in sorted(probes.found)]
         # A probe may fall in a fade, whose peak says nothing of the profile's.
         peaks = [max(p.peak for p in found[max(n - 1, 0) : n + 2]) for n in range(len(found))]
-        worst = max((p.turning / peak for p, peak in zip(found, peaks, strict=True)), default=0.0)
-        if not worst:
+        shares = [p.turning.sum() / peak for p, peak in zip(found, peaks, strict=True)]
+        if not any(shares):
             return -np.inf
-        taper = self._correlator.band.taper(self._options.taper)
-        taps_of_a_path = self._correlator.band.taps * np.sum(taper**2) / taper.sum() ** 2
-        return float(to_db(self._turning * worst / taps_of_a_path))
+        band, worst = self._correlator.band, int(np.argmax(shares))
+        turning = np.zeros(band.taps)
+        turning[found[worst].moving] = found[worst].turning / peaks[worst]
+        false = np.fft.irfft(np.fft.rfft(turning) * np.fft.rfft(self._turning), band.taps)
+        # A path and its false taps each have the taper's width, which must count only once.
+        pulse = np.abs(band.to_taps(band.taper(self._options.taper)))
+        return float(to_db(max(false.max(), 0) / np.sum((pulse / pulse.max()) ** 4)))
 
     def shift_leaving(self, level_db: float) -> float:
         """The Doppler shift, in cycles a period, whose false taps reach this level."""
-        return float(np.sqrt(from_db(level_db) / self._turning)) if self._turning else np.inf
+        strongest = self._turning.max()
+        return float(np.sqrt(from_db(level_db) / strongest)) if strongest else np.inf
 
     @cached_property
-    def _turning(self) -> float:
-        """The power of the strongest false tap of a unit path, over its squared shift."""
+    def _turning(self) -> np.ndarray:
+        """The power of the false taps after a unit path, over its squared shift."""
         error = self._turned(self._spectrum, 2j * np.pi * self._times, _TRIED_DELAYS)
-        return float(error[self._correlator.band.distances > _MAIN_LOBE_CELLS].max(initial=0)) ** 2
+        return error**2 * (self._correlator.band.distances > _MAIN_LOBE_CELLS)
 
     @property
     def _times(self) -> np.ndarray:

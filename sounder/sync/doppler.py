@@ -25,6 +25,7 @@ _LEAST_SHARE = 0.05
 _BEYOND_CHANCE = 5.0
 """Random turns agree this well once in 150 probes."""
 _STANDARD_ERRORS = 4
+_MAX_CHANGE = 0.25
 _WHOLE_CYCLES = (0, -1, 1, -2, 2)
 _CLEARLY_BETTER = 1.5
 _GRID = 1 << 16
@@ -41,8 +42,10 @@ class Probe(NamedTuple):
     """Whether the turn is the same from one snapshot to the next, beyond what chance gives."""
     peak: float
     """The power of the strongest tap."""
-    turning: float
-    """The sum over the taps of power times squared shift, counted from the one followed."""
+    moving: np.ndarray
+    """The taps whose own shift clearly differs from the one followed."""
+    turning: np.ndarray
+    """Their power times the square of that difference."""
 
 
 class Probes:
@@ -110,7 +113,8 @@ class Probes:
             error=float(np.sqrt(scatter / (2 * len(pairs)))) / (2 * np.pi),
             steady=bool(agreement > min(_BEYOND_CHANCE, 0.7 * len(pairs))),
             peak=float(power.max()) * scale**2 / len(pairs),
-            turning=float(moved @ shifts**2) * scale**2 / len(pairs),
+            moving=moving,
+            turning=moved * shifts**2 * scale**2 / len(pairs),
         )
 
 
@@ -128,12 +132,18 @@ def common_shift(probes: Probes) -> float:
     return max((abs(probe.shift) for probe in sure), default=0.0)
 
 
-def follow(probes: Probes, step: float) -> Correlator:
-    """The correlator with its mixer within about half a `step` of the common shift throughout."""
+def follow(probes: Probes, step: float) -> Correlator | None:
+    """The correlator with its mixer within about half a `step` of the common shift throughout.
+
+    None if the shift changes too fast to be traced: whole cycles could then be miscounted.
+    """
     while probes.take(_gaps(probes, step)):
         pass
     correlator, firsts = probes.correlator, list(probes.steady)
     shifts = np.unwrap([probes.found[first].shift for first in firsts], period=1)
+    stretch, _ = correlator.schedule.locate(np.array(firsts))
+    if np.any((np.abs(np.diff(shifts)) > _MAX_CHANGE) & (np.diff(stretch) == 0)):
+        return None
     strongest = int(np.argmax([probes.found[first].peak for first in firsts]))
     shifts += _best_shift(probes, firsts[strongest]) - shifts[strongest]
     count = correlator.shape[0]

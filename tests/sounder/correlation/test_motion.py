@@ -117,3 +117,12 @@ def test_a_phase_that_is_new_in_every_period_is_no_shift(periods):
     for seed in range(5):
         phases = np.exp(2j * np.pi * np.random.default_rng(seed).random((periods, 1)))
         assert "followed_doppler" not in correlated((phases * one).ravel(), setup).attrs
+
+
+def test_a_shift_that_cannot_be_traced_is_let_be():
+    setup = small_setup(sample_rate=3e6, intermediate_frequency=0)
+    still = np.tile(small_record([(1, 30, 0)], 1, setup, iq=True)[:765], 256)
+    turns = np.repeat([0.2, -0.2, 0.15, -0.25], 64 * 765) / 765
+    h = correlated(still * np.exp(2j * np.pi * np.cumsum(turns)), setup)
+    assert "followed_doppler" not in h.attrs
+    assert h.attrs["spur_level_db"] > false_db(h, [(1, 30, 0)])
