@@ -46,7 +46,9 @@ class Regridding:
     """Their spectrum lies from this many cycles per step to one more."""
 
     @classmethod
-    def fit(cls, position: np.ndarray, values: np.ndarray, count: int) -> Self:
+    def fit(
+        cls, position: np.ndarray, values: np.ndarray, count: int, band_start: float | None = None
+    ) -> Self:
         """The map that suits the spectrum of `values`.
 
         Parameters
@@ -58,6 +60,8 @@ class Regridding:
             it is taken to lie within half a cycle per step of zero.
         count
             Points of the grid.
+        band_start
+            In cycles per step, if the spectrum is known to lie from there to one cycle more.
         """
         position = np.asarray(position, float)
         values = _few_columns(np.reshape(values, (position.size, -1)), count)
@@ -70,10 +74,12 @@ class Regridding:
         strongest = np.argmax(wide * (np.abs(frequency) <= 1) * (1 - 0.1 * np.abs(frequency)))
         peak = round(frequency[strongest] * bins)
         lowest = int(np.clip(-bins // 2, peak - bins + bins // 8, peak - bins // 8))
+        if band_start is not None:
+            lowest = round(band_start * bins)
         covariance = _covariance(wide[lowest + np.arange(bins)], lowest)
         for _ in range(_ROUNDS - 1):
             spectrum = _welch(near.weights(covariance) @ values, length, bins)
-            lowest = _band_start(spectrum, peak)
+            lowest = _band_start(spectrum, peak) if band_start is None else lowest
             covariance = _covariance(np.roll(spectrum, -lowest), lowest)
         return cls(near.weights(covariance), covariance, lowest / bins)
 

@@ -15,6 +15,9 @@ from sounder.units import to_db
 _TEST_PATHS = 128
 _TEST_ROWS = 4
 _FINER = 2
+_BAND_STARTS = (None, -0.98, -0.9, -0.75, -0.6, -0.4)
+"""The latest delay, in units of the inverse step, turns the phase back by that much a tone."""
+_DEEPEST = 1e-7
 _LOWEST_SPUR = 1e-10
 _MARGIN = 2.0
 """The errors of paths that stand still add up in amplitude, and so may pass their mean power."""
@@ -37,9 +40,10 @@ class ToneGrid:
         tones, first = np.unique(frequency[columns], return_index=True)
         offset = tones - tones[0]
         steps = np.diff(tones)
-        position = np.append(0, np.cumsum(np.rint(steps / np.quantile(steps, 0.5, method="lower"))))
+        # With many tones missing, the grid's own step is not the commonest one.
+        fine, usual = np.quantile(steps, [0.25, 0.5], method="lower")
+        position = np.append(0, np.cumsum(np.rint(steps / fine)))
         if not on_grid(offset, position):
-            usual = np.quantile(steps, 0.5, method="lower")
             position = offset * round(offset[-1] / usual) / offset[-1]
         return cls(
             columns[first], position, float(tones[0]), float(offset[-1] / round(position[-1]))
@@ -77,12 +81,12 @@ class Filling:
     @classmethod
     def learn(cls, grid: ToneGrid, sample: np.ndarray) -> Self:
         """From some rows (snapshot, tone)."""
-        filling = cls(grid, Regridding.fit(grid.position, np.nan_to_num(sample).T, grid.count))
+        filling = cls(grid, _fitted(grid, np.nan_to_num(sample)))
         if np.isnan(sample).any():
             # Zeros in place of the holes blur the delay profile; the filled rows do less.
             nearest = np.rint(grid.position).astype(int)
             better = np.where(np.isnan(sample), filling.apply(sample)[:, nearest], sample)
-            filling = cls(grid, Regridding.fit(grid.position, better.T, grid.count))
+            filling = cls(grid, _fitted(grid, better))
         return filling
 
     def apply(self, rows: np.ndarray) -> np.ndarray:
@@ -139,6 +143,24 @@ class Filling:
         lowest = self.regridding.band_start
         cycles = (drawn / power.size - lowest) % 1 + lowest
         return cycles, np.sqrt(power[drawn] / chance[drawn] / _TEST_PATHS)
+
+
+def _fitted(grid: ToneGrid, rows: np.ndarray) -> Regridding:
+    """Between grid points, a late path differs from the early one that it wraps round to.
+
+    Taken for the other, a path is smeared. So several places at which the delays may end are
+    tried, and the one with the sharpest delay profile wins.
+    """
+    tones = rows.T.astype(complex)
+    if (grid.position % 1 == 0).all():
+        return Regridding.fit(grid.position, tones, grid.count)
+
+    def smear(regridding: Regridding) -> float:
+        profile = _profile(regridding.apply(tones).T, grid.weights("hann"), _FINER * grid.count)
+        return float(np.log(profile / (profile.sum() or 1) + _DEEPEST).mean())
+
+    fits = (Regridding.fit(grid.position, tones, grid.count, start) for start in _BAND_STARTS)
+    return min(fits, key=smear)
 
 
 def _power_per_delay(profile: np.ndarray, floor: float, weights: np.ndarray) -> np.ndarray:

@@ -101,3 +101,17 @@ def test_a_taper_that_is_there_already_is_noticed_and_not_applied_again(npz):
     h = open_channel(path, ImportOptions(tapered="hann"))
     assert h.taper == "hann"
     np.testing.assert_allclose(h[0, 7:12], [0, 0.25, 0.5, 0.25, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "tones",
+    [
+        np.geomspace(300, 400, 100),
+        np.arange(100) + np.random.default_rng(2).uniform(-0.3, 0.3, 100),
+        np.flatnonzero(np.random.default_rng(3).random(200) > 0.55),
+    ],
+)
+def test_a_late_path_is_not_taken_for_an_early_one(npz, tones):
+    transfer = channel([0.1, 0.8], [1, 0.1], rows=2)
+    h = open_channel(npz(H=transfer(tones), frequency=5e9 + STEP * tones))
+    assert error_db(h, transfer, tones) < -50
