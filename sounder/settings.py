@@ -8,8 +8,11 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from sounder.errors import SounderError
-from sounder.files import PathLike
+from sounder.files import PathLike, file_size
 from sounder.text import read_text
+
+_LARGEST = 4_000_000
+_DEEPEST = 32
 
 
 class Settings(BaseModel):
@@ -72,10 +75,28 @@ def explain(error: ValidationError) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The tables of a TOML file."""
+    if (size := file_size(path)) > _LARGEST:
+        raise SounderError(
+            f"{path}: it has {size:,} bytes, and a TOML file may have {_LARGEST:,}. Check that "
+            "this is the right file."
+        )
     try:
-        return tomllib.loads(read_text(path))
+        tables = tomllib.loads(read_text(path))
+        if _depth(tables) > _DEEPEST:
+            raise RecursionError
+        return tables
+    except RecursionError:
+        raise SounderError(
+            f"{path}: its lists or tables are nested more than {_DEEPEST} deep, which no setting "
+            "is. Check that this is the right file."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise SounderError(
             f"{path}: not valid TOML: {error}. Write key = value, with text in straight quotes "
             "and a point as the decimal mark."
         ) from error
+
+
+def _depth(value: Any) -> int:
+    inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return 1 + max(map(_depth, inside), default=-1)

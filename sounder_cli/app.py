@@ -1,6 +1,9 @@
 """The ``sounder`` command."""
 
 import gc
+import io
+import signal
+import sys
 
 import typer
 
@@ -41,4 +44,10 @@ def main() -> None:
     # With the science imported, each full collection takes a tenth of a second.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     share_one_heap()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Windows code page cannot hold every file's name.
+            stream.reconfigure(errors="backslashreplace")
+    # A batch system cancels with SIGTERM. Taken as Ctrl-C, it stops the workers and clears drafts.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="sounder")

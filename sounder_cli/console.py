@@ -48,6 +48,15 @@ def run_job(
     except OSError as error:
         message = f"{error}. Check the path, the access rights and the free space."
         raise _failure(message, as_json) from None
+    except MemoryError:
+        message = "there is not enough memory. Use fewer --workers, or keep less with --max-delay."
+        raise _failure(message, as_json) from None
+    except Exception as error:
+        # These have no base in common with OSError, and need not be installed.
+        if type(error).__module__.partition(".")[0] not in ("botocore", "aiohttp"):
+            raise
+        message = f"{str(error).rstrip('.')}. Check the URL, the endpoint and the credentials."
+        raise _failure(message, as_json) from None
     except KeyboardInterrupt:
         message = "interrupted. A run that was being written can be finished with --resume."
         raise _failure(message, as_json, INTERRUPTED) from None

@@ -14,7 +14,7 @@ from sounder.formats.access.sample_types import SampleType
 from sounder.formats.instruments import keysight_bin
 from sounder.formats.recorders import sigmf
 from sounder.setup import Setup, sidecar_path
-from sounder.store.run import SOFTWARE
+from sounder.store.ownership import SOFTWARE
 
 _KEYSIGHT_BYTES = 2**31 - 1
 

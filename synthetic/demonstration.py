@@ -1,12 +1,12 @@
 """The whole chain on a short capture whose right answer is known."""
 
-import os
 from typing import Any
 
 import numpy as np
 
 from analysis.pipeline.workflow import process
-from sounder.files import PathLike, refuse_existing
+from sounder.files import PathLike, exists, refuse_existing, trimmed
+from sounder.store.companions import is_truth, not_ours_error, refuse_foreign_report, truth_path
 from sounder.store.metadata import plain
 from sounder.store.run import read_group
 from sounder.units import to_db
@@ -29,9 +29,13 @@ def demo(folder: PathLike = DEFAULT_FOLDER, *, overwrite: bool = False) -> dict[
         that lies nearest to it in delay.
     """
     capture, run, page = (
-        f"{os.fspath(folder)}/{name}" for name in ("capture.sigmf-meta", "run.zarr", "run.html")
+        f"{trimmed(folder)}/{name}" for name in ("capture.sigmf-meta", "run.zarr", "run.html")
     )
+    refuse_foreign_report(page, "choose another folder")
     refuse_existing(page, overwrite)
+    if not is_truth(truth_path(capture)):
+        for name in filter(exists, (capture, f"{capture.removesuffix('meta')}data")):
+            raise not_ours_error(name, "choose another folder")
     simulation = simulate("paths", duration=_DURATION)
     simulation.write(capture, overwrite=overwrite)
     findings = process(capture, run, overwrite=overwrite)

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO, Any, Protocol
@@ -11,9 +12,19 @@ import xarray as xr
 from sounder.capture import Capture
 from sounder.errors import SounderError, warn
 from sounder.execution import map_tasks
-from sounder.files import PathLike, is_url, new_file, refuse_existing, refuse_full_disk
+from sounder.files import (
+    PathLike,
+    absolute,
+    exists,
+    is_url,
+    new_file,
+    refuse_existing,
+    refuse_full_disk,
+    trimmed,
+)
 from sounder.setup import Setup
 from sounder.store.cir import write_cir
+from sounder.store.companions import is_truth, not_ours_error, truth_path
 from sounder.store.writing import new_run
 from synthetic.capture_files import LAYOUTS, Layout
 from synthetic.impairments import SAMPLING_IMPAIRMENTS, Impairments
@@ -44,16 +55,11 @@ class Record(Protocol):
     def impulse_response(self) -> xr.DataArray: ...
 
 
-def truth_path(record: PathLike) -> str:
-    """Where the truth about a generated capture or run lies."""
-    return f"{os.fspath(record).rstrip('/')}.truth.json"
-
-
 def write_record(
     simulation: Record, path: PathLike, *, overwrite: bool, resume: bool
 ) -> dict[str, Any]:
     """See `Simulation.write`."""
-    name = os.fspath(path).rstrip("/")
+    name = trimmed(path)
     ending = os.path.splitext(name)[1]
     if ending != ".zarr" and ending not in LAYOUTS:
         raise SounderError(
@@ -89,6 +95,7 @@ def _write_run(simulation: Record, path: str, overwrite: bool, resume: bool) -> 
     if not resume:
         refuse_full_disk(path, h.nbytes, _SHORTER)
     with new_run(path, overwrite=overwrite, resume=resume) as run:
+        _refuse_foreign(path, [])
         refuse_existing(truth_path(path), overwrite or resume)
         parameters = scenario.grid.as_dict()
         write_cir(run, h, setup=simulation.setup, source=simulation.identity, parameters=parameters)
@@ -118,6 +125,8 @@ def _write_capture(simulation: Record, path: str, ending: str, overwrite: bool) 
     texts = {**layout.companions, truth_path(path): _truth_text(simulation, record)}
     for name in (path, layout.samples, *texts):
         refuse_existing(name, overwrite)
+    # A SigMF recording is one thing in two files, and the user has named it.
+    _refuse_foreign(path, [] if layout.format == "SigMF" else layout.companions)
     refuse_full_disk(path, size, _SHORTER)
     # Every file is a draft until all are whole, so an interruption leaves an earlier set intact.
     with ExitStack() as drafts:
@@ -127,11 +136,18 @@ def _write_capture(simulation: Record, path: str, ending: str, overwrite: bool) 
     return record
 
 
+def _refuse_foreign(path: str, companions: Iterable[str]) -> None:
+    """The files beside the one named are ours only if our truth lies with them."""
+    if not is_truth(truth_path(path)):
+        for name in filter(exists, (truth_path(path), *companions)):
+            raise not_ours_error(name)
+
+
 def _write_samples(file: IO[bytes], capture: Capture, layout: Layout) -> None:
     file.write(layout.header)
     offsets = range(0, capture.size, _BLOCK_SAMPLES)
-    if is_url(layout.samples):
-        # An object store takes a file only from front to back.
+    if is_url(absolute(layout.samples)):
+        # The draft of an upload lies where no worker can reach it.
         for offset in offsets:
             file.write(_Block(capture, layout, "").encode(offset))
     else:

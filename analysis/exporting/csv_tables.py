@@ -31,15 +31,20 @@ def table(run: Run, group: str) -> pd.DataFrame:
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
-    """Write a table without its index: numbers in full, text in quotes, NaN as an empty cell.
+    """Write `csv_bytes` to a file."""
+    with new_file(path, overwrite) as file:
+        file.write(csv_bytes(frame))
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """A table without its index: numbers in full, text in quotes, NaN as an empty cell.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     safe = frame.astype(object).map(_as_text).rename(columns=_as_text)
     text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    with new_file(path, overwrite) as file:
-        # Without the mark Excel reads UTF-8 in the local code page.
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    # Without the mark Excel reads UTF-8 in the local code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def _as_text(cell: Any) -> Any:

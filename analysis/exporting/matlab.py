@@ -10,9 +10,9 @@ import numpy as np
 import scipy.io
 import xarray as xr
 
-from analysis.exporting.streaming import blocks, new_seekable_file
+from analysis.exporting.streaming import blocks
 from sounder.errors import SounderError
-from sounder.files import PathLike
+from sounder.files import PathLike, new_file
 
 LARGEST_VARIABLE = 2**31 - 2**10
 """Bytes of data that one variable of the format holds, beside its header."""
@@ -45,7 +45,7 @@ def write_matlab(
         content |= {axis: groups["cir"][axis].values for axis in ("time", "delay")}
     described = {_identifier(group): _description(data) for group, data in groups.items()}
     content["metadata"] = json.dumps({**attrs, "groups": described})
-    with new_seekable_file(path, overwrite) as file:
+    with new_file(path, overwrite) as file:
         scipy.io.savemat(file, content, long_field_names=True, oned_as="column")
         if "cir" in groups:
             _append_h(file, groups["cir"]["h"])

@@ -8,15 +8,15 @@ from typing import Any, cast
 import h5netcdf
 import xarray as xr
 
-from analysis.exporting.streaming import blocks, new_seekable_file
-from sounder.files import PathLike
+from analysis.exporting.streaming import blocks
+from sounder.files import PathLike, new_file
 
 
 def write_netcdf(
     groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any], path: PathLike, overwrite: bool
 ) -> None:
     """Write a netCDF group for each group. ``h`` goes block by block, so any size will do."""
-    with new_seekable_file(path, overwrite) as opened:
+    with new_file(path, overwrite) as opened:
         file = cast(IOBase, opened)
         xr.Dataset(attrs=_attributes(attrs)).to_netcdf(file, engine="h5netcdf")
         for group, data in groups.items():

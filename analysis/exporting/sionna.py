@@ -6,10 +6,10 @@ from typing import IO
 import numpy as np
 import xarray as xr
 
-from analysis.exporting.streaming import BLOCK_CELLS, blocks, new_seekable_file
+from analysis.exporting.streaming import BLOCK_CELLS, blocks
 from analysis.stationarity.windows import excess_delays
 from sounder.errors import InsufficientDataError
-from sounder.files import PathLike
+from sounder.files import PathLike, new_file
 from sounder.store.run import Run
 
 
@@ -44,7 +44,7 @@ def write_sionna(run: Run, path: PathLike, overwrite: bool) -> tuple[int, ...]:
         "time": windows["time"].values,
         "sampling_frequency": np.array(1 / windows.attrs["snapshot_interval"]),
     }
-    with new_seekable_file(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
+    with new_file(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, array)

@@ -13,9 +13,9 @@ from analysis.exporting.netcdf import write_netcdf
 from analysis.exporting.sionna import write_sionna
 from sounder import schema
 from sounder.errors import SounderError
-from sounder.files import PathLike, absolute, basename, file_size, is_url, refuse_existing
+from sounder.files import PathLike, basename, file_size, refuse_existing
 from sounder.settings import nearest
-from sounder.store.run import Run, open_run
+from sounder.store.run import open_run, refuse_input
 
 _SUFFIXES = {
     "mat": (".mat",),
@@ -58,10 +58,10 @@ def export(
         ``output``, ``format``, ``groups`` and ``bytes``; with ``rows`` for a table, ``taps`` for a
         delay line, and the ``shape`` of ``a`` for Sionna.
     """
-    stored = open_run(run)
+    stored = open_run(run, pinned=True)
     kind = _format_of(output, format)
     asked = [groups] if isinstance(groups, str) else list(dict.fromkeys(groups or ()))
-    _refuse_inputs(stored, output)
+    refuse_input(stored, output)
     refuse_existing(output, overwrite)
     for group in asked:
         if group not in schema.group_names():
@@ -122,17 +122,3 @@ def _table_name(output: PathLike, asked: list[str]) -> str:
             "or export to .nc or .mat."
         )
     return names[0]
-
-
-def _refuse_inputs(run: Run, output: PathLike) -> None:
-    """Not even --overwrite may replace a part of the run, or the file that it was made from."""
-    target, source = _resolved(output), run.attrs.get("source", {}).get("path")
-    if f"{target}/".startswith(f"{_resolved(run.path)}/"):
-        raise SounderError(f"{output} lies inside the run. Write it elsewhere.")
-    if source and target == _resolved(source):
-        raise SounderError(f"{output} is the file that the run was made from. Choose another name.")
-
-
-def _resolved(path: PathLike) -> str:
-    name = absolute(path)
-    return name if is_url(name) else os.path.realpath(name).replace(os.sep, "/")

@@ -11,12 +11,12 @@ from analysis.fits.result import summarize_fit
 from analysis.fits.storage import THIS_RUN, stored_fits, write_fits
 from sounder.errors import InsufficientDataError
 from sounder.execution import computing, local_workers, map_tasks
-from sounder.store.run import Run
+from sounder.store.editing import EditableRun
 
 _NEEDS = {"decay": "pdp", "doppler": "doppler", "train": "tracks"}
 
 
-def fit_run(run: Run) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+def fit_run(run: EditableRun) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
     """Fit and store what a run supports, with default options. The caller holds its lock.
 
     That is ``decay`` and ``doppler``, or ``train`` if the run has a geometry: a pass smears its

@@ -8,6 +8,7 @@ import xarray as xr
 from sounder import schema
 from sounder.errors import SounderError, warn
 from sounder.files import PathLike
+from sounder.store.editing import EditableRun
 from sounder.store.metadata import plain
 from sounder.store.run import Run, open_run
 from sounder.store.writing import edit_run
@@ -21,7 +22,7 @@ def stored_fits(run: Run) -> list[str]:
     return [group.removeprefix("fits/") for group in run.groups() if group.startswith("fits/")]
 
 
-def write_fits(run: Run, results: Mapping[str, xr.Dataset]) -> None:
+def write_fits(run: EditableRun, results: Mapping[str, xr.Dataset]) -> None:
     """Store results by name and rebuild the flat table. The caller holds the run's lock."""
     for name, result in results.items():
         run.write(f"fits/{name}", result)
@@ -50,7 +51,8 @@ def store_fit(path: PathLike, result: xr.Dataset, overwrite: bool) -> bool:
         if not in_the_way(open_run(path)):
             with edit_run(path) as run:
                 if not in_the_way(run):
-                    write_fits(run, {name: result})
+                    with run.together():
+                        write_fits(run, {name: result})
                     return True
     except OSError as error:
         warn(f"{path} cannot be written ({error.strerror or error}), so the fit is not stored.")

@@ -1,24 +1,25 @@
 """Many captures in one go: a run for each, and a table of them all."""
 
 import os
-import re
 import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from analysis.exporting.csv_tables import write_csv
 from analysis.pipeline.job import Job
+from analysis.pipeline.ledger import TABLE, Ledger, Row
 from sounder.errors import SounderError, SounderWarning, warn
 from sounder.execution import map_tasks, on_cluster
-from sounder.files import PathLike, absolute, exists, refuse_existing
+from sounder.files import PathLike, absolute, basename, exists, refuse_existing, resolved, trimmed
 from sounder.formats.access.names import matching_names
 from sounder.formats.opening import Contents
 from sounder.formats.recorders import sigmf
+from sounder.importing.inputs import is_measured
 from sounder.setup import Setup
+from sounder.store.companions import report_path
+from sounder.store.locking import locked
+from sounder.store.metadata import DamagedError
+from sounder.store.run import Run, is_run
 
 _COLUMNS = (
     "capture", "channel", "run", "status", "snapshots", "peak_delay", "peak_power_db",
@@ -27,13 +28,22 @@ _COLUMNS = (
     "message",
 )  # fmt: skip
 
-Row = dict[str, Any]
+
+class Outcome(NamedTuple):
+    """What became of a job."""
+
+    row: Row
+    is_damaged: bool = False
+    """Whether it failed because its run is, so that the run's earlier row no longer holds."""
 
 
 def run_campaign(template: Job, captures: Sequence[PathLike], all_channels: bool) -> dict[str, Any]:
     """Run `template` for each capture; its output is the folder for the runs and the table."""
-    folder = os.fspath(template.output).rstrip("/")
-    table = f"{folder}/summary.csv"
+    folder, table = resolved(template.output), f"{trimmed(template.output)}/{TABLE}"
+    if is_run(folder):
+        raise SounderError(
+            f"{template.output} is one run, and a campaign needs a folder for many. Choose another."
+        )
     refuse_existing(table, template.overwrite or template.resume)
     # A pattern such as * names both files of a SigMF pair.
     paths = list(dict.fromkeys(sigmf.named_file(absolute(path)) for path in captures))
@@ -42,20 +52,60 @@ def run_campaign(template: Job, captures: Sequence[PathLike], all_channels: bool
         for path in paths
         for channel in (_channels(path, template) if all_channels else [template.channel])
     ]
-    jobs = [
-        replace(template, capture=path, channel=channel, output=f"{absolute(folder)}/{name}.zarr")
-        for (path, channel), name in zip(inputs, _run_names(inputs), strict=True)
-    ]
-    rows = _on_workers(jobs) if on_cluster() else [_announced(job) for job in jobs]
-    write_csv(pd.DataFrame(rows, columns=_COLUMNS, dtype=object), table, overwrite=True)
+    with locked(f"{folder}/{TABLE}"):
+        ledger = Ledger(folder)
+        names = ledger.name_runs(inputs, template.overwrite)
+        jobs = {
+            name: replace(template, capture=path, channel=channel, output=f"{folder}/{name}")
+            for (path, channel), name in zip(inputs, names, strict=True)
+        }
+        rows = _run_jobs(jobs, ledger)
     failed = sum(row["status"] == "failed" for row in rows)
     return {"summary": table, "processed": len(rows) - failed, "failed": failed, "runs": rows}
+
+
+def _run_jobs(jobs: dict[str, Job], ledger: Ledger) -> list[Row]:
+    """The row of each job. Whatever happens, the table says what the folder's runs now hold."""
+    folder = ledger.folder
+    renewing, there = folder.stamp(TABLE) is not None, folder.names()
+    ledger.rows = {name: row for name, row in ledger.rows.items() if name in there}
+    before = {name: _state(jobs[name]) for name in jobs if name in ledger.rows}
+    # The names are fixed before any run bears them.
+    ledger.rows |= {
+        name: _row(job, "interrupted") for name, job in jobs.items() if name not in before
+    }
+    ledger.save()
+    rows: dict[str, Row] = {}
+    try:
+        outcomes = _on_workers(jobs) if on_cluster() else map(_quiet_attempt, jobs.values())
+        for name, (row, is_damaged) in zip(jobs, outcomes, strict=True):
+            rows[name] = row
+            _announce(row)
+            refused = row["status"] == "failed" and not is_damaged
+            stands = name in before and ledger.rows[name]["status"] == "ok"
+            if not (refused and stands and before[name] == _state(jobs[name])):
+                ledger.rows[name] = row
+            if renewing and not on_cluster():
+                ledger.save(_COLUMNS)
+    finally:
+        for name in before.keys() - rows.keys():
+            if before[name] != _state(jobs[name]):
+                ledger.rows[name] = _row(jobs[name], "interrupted")
+        if renewing or len(rows) == len(jobs):
+            ledger.save(_COLUMNS)
+    return list(rows.values())
+
+
+def _state(job: Job) -> dict[str, str | None]:
+    return Run(os.fspath(job.output)).stamps()
 
 
 def _channels(path: str, template: Job) -> Sequence[str | int | None]:
     """The channels that fit the one asked for. An unreadable file is left to fail as a job."""
     receiver = (template.setup or Setup()).receiver
     wanted = receiver.channel if template.channel is None else template.channel
+    if is_measured(path):
+        return [template.channel]
     try:
         dtype = template.dtype or receiver.dtype
         iq = receiver.iq if template.iq is None else template.iq
@@ -65,62 +115,54 @@ def _channels(path: str, template: Job) -> Sequence[str | int | None]:
     return names if wanted is None else matching_names(names, wanted) or [wanted]
 
 
-def _run_names(inputs: list[tuple[str, Any]]) -> list[str]:
-    """The files' names, with as much of their folders and channels as tells them apart."""
-    stems = [os.path.splitext(path)[0] for path, _ in inputs]
-    parts = [
-        [*re.split(r"[/\\]", stem), *(str(channel).split("/") if channel is not None else [])]
-        for stem, (_, channel) in zip(stems, inputs, strict=True)
-    ]
-    shared = set.intersection(*map(set, parts))
-    names = [
-        "_".join(part for part in own if part not in shared) or os.path.basename(stem)
-        for own, stem in zip(parts, stems, strict=True)
-    ]
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in (re.sub(r"[^\w.+-]+", "-", name) for name in names):
-        seen[name.casefold()] += 1
-        unique.append(name if seen[name.casefold()] == 1 else f"{name}~{seen[name.casefold()]}")
-    return unique
-
-
-def _on_workers(jobs: list[Job]) -> list[Row]:
+def _on_workers(jobs: dict[str, Job]) -> Iterator[Outcome]:
     """One task a capture, so that no stage waits for the client.
 
     A task whose worker dies is run again and has to resume, so what is in the way is refused here.
     """
-    blocked = [not (job.overwrite or job.resume) and exists(job.output) for job in jobs]
-    free = [replace(job, resume=True) for job, no in zip(jobs, blocked, strict=True) if not no]
-    done = iter(map_tasks(_attempt, free, "Captures"))
-    rows = [_attempt(job) if no else next(done) for job, no in zip(jobs, blocked, strict=True)]
-    for row in rows:
-        _announce(row)
-    return rows
+    free = {
+        name: replace(job, resume=job.resume or not job.overwrite)
+        for name, job in jobs.items()
+        if job.overwrite
+        or job.resume
+        or not (exists(job.output) or exists(report_path(job.output)))
+    }
+    done = dict(zip(free, map_tasks(_attempt, free.values(), "Captures", _lost), strict=True))
+    return (done.get(name) or _quiet_attempt(job) for name, job in jobs.items())
 
 
-def _announced(job: Job) -> Row:
+def _lost(job: Job) -> Outcome:
+    message = (
+        "it killed every worker that took it. Give the workers more memory, or process it alone "
+        "to see why."
+    )
+    return Outcome(_row(job, "failed", message))
+
+
+def _quiet_attempt(job: Job) -> Outcome:
     with warnings.catch_warnings():
         # The row repeats them, with the name of the run.
         warnings.simplefilter("ignore", SounderWarning)
-        row = _attempt(job)
-    _announce(row)
-    return row
+        return _attempt(job)
 
 
 def _announce(row: Row) -> None:
     if row["message"]:
         outcome = " failed" if row["status"] == "failed" else ""
-        warn(f"{os.path.basename(row['run'])}{outcome}: {row['message']}")
+        warn(f"{basename(row['run'])}{outcome}: {row['message']}")
 
 
-def _attempt(job: Job) -> Row:
-    row = dict.fromkeys(_COLUMNS) | {"capture": job.capture, "channel": job.channel}
+def _attempt(job: Job) -> Outcome:
     try:
-        return row | _findings(job.run())
+        return Outcome(_row(job, "ok") | _findings(job.run()))
     except Exception as error:  # Whatever one record does, the night's others still get done.
         message = str(error) if isinstance(error, SounderError | OSError) else repr(error)
-        return row | {"run": job.output, "status": "failed", "message": message}
+        return Outcome(_row(job, "failed", message), isinstance(error, DamagedError))
+
+
+def _row(job: Job, status: str, message: str | None = None) -> Row:
+    known = {"capture": job.capture, "channel": job.channel, "run": job.output}
+    return dict.fromkeys(_COLUMNS) | known | {"status": status, "message": message}
 
 
 def _findings(summary: dict[str, Any]) -> Row:
@@ -129,7 +171,6 @@ def _findings(summary: dict[str, Any]) -> Row:
     slope = summary["fits"].get("decay", {}).get("parameters", {}).get("slope_db_per_ns", {})
     known = {**pdp, **strongest_tap, **summary}
     return {name: known[name] for name in _COLUMNS if name in known} | {
-        "status": "ok",
         "clusters": len(pdp.get("clusters", ())),
         "stationarity_window": summary.get("stationarity", {}).get("window"),
         "tracks": summary.get("tracks", {}).get("count"),

@@ -15,6 +15,7 @@ from sounder.allocator import release_freed_blocks
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.files import PathLike
 from sounder.setup import Setup, choose_setup
+from sounder.store.editing import EditableRun
 from sounder.store.run import Run
 from sounder.store.writing import edit_run
 
@@ -62,7 +63,9 @@ def analyze(
         return {"run": str(run), **summarize_run(store)}
 
 
-def analyze_into(run: Run, given: Setup | None, options: AnalysisOptions, overwrite: bool) -> None:
+def analyze_into(
+    run: EditableRun, given: Setup | None, options: AnalysisOptions, overwrite: bool
+) -> None:
     """Write the missing groups of a run whose lock is held, or all of them with `overwrite`."""
     cir, setup = run.read("cir"), _merged_setup(run, given)
     h = cir["h"]
@@ -116,10 +119,11 @@ def analyze_into(run: Run, given: Setup | None, options: AnalysisOptions, overwr
             # Old results stay until all the new ones are made; new ones are saved as they come.
             if not overwrite:
                 store()
-    if overwrite:
-        for group in ("fits", *(group for groups in _STAGES.values() for group in groups)):
-            run.remove(group)
-    store()
+    with run.together():
+        if overwrite:
+            for group in ("fits", *(group for groups in _STAGES.values() for group in groups)):
+                run.remove(group)
+        store()
 
 
 def _merged_setup(run: Run, given: Setup | None) -> Setup:

@@ -37,6 +37,7 @@ def process(
     ----------
     capture
         A path, an fsspec URL or an array of samples; or a list of paths, which is a campaign.
+        A measured channel that states its axes, or a folder of sweeps, is imported instead.
     output
         The run; its report is written beside it, as ``.html``. For a campaign, the folder that
         gets a run for each capture and ``summary.csv``.

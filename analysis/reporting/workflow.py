@@ -1,7 +1,6 @@
 """From a run to its report."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
@@ -15,8 +14,9 @@ from analysis.reporting.panels import chapters
 from analysis.reporting.provenance import options, setup_and_source
 from sounder.errors import SounderError
 from sounder.files import PathLike, basename, new_file, refuse_existing
+from sounder.store.companions import sealed
 from sounder.store.metadata import plain
-from sounder.store.run import Run, open_run
+from sounder.store.run import PinnedRun, checked_path
 from sounder.wording import counted, decibels, quantity
 
 _FIGURE_BYTES = 6_000_000
@@ -25,11 +25,14 @@ _FIGURE_BYTES = 6_000_000
 _LARGEST_FIGURE = 1_000_000
 
 
-@dataclass(frozen=True)
-class _LoadedRun(Run):
+class _LoadedRun(PinnedRun):
     """Lets the summary use the groups that the figures need anyway."""
 
-    loaded: Mapping[str, xr.Dataset]
+    def load(self) -> dict[str, xr.Dataset]:
+        # The group `fits` only repeats its subgroups.
+        names = ["cir", *(name for name in self.groups() if name not in ("cir", "fits"))]
+        self.loaded = {name: PinnedRun.read(self, name, omit=["correlation"]) for name in names}
+        return self.loaded
 
     def read(self, group: str, omit: Collection[str] = ()) -> xr.Dataset:
         return self.loaded[group]
@@ -58,12 +61,10 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
     """
     if not basename(output).lower().endswith((".html", ".htm")):
         raise SounderError(f"{output}: a report's name must end in .html. Rename it.")
-    store = open_run(run)
+    store = _LoadedRun(checked_path(run))
     refuse_existing(output, overwrite)
-    # The group `fits` only repeats its subgroups.
-    names = ["cir", *(name for name in store.groups() if name not in ("cir", "fits"))]
-    groups = {name: store.read(name, omit=["correlation"]) for name in names}
-    summary = summarize_run(_LoadedRun(store.path, groups))
+    groups = store.load()
+    summary = summarize_run(store)
     summary["fits"] = {
         name: summarize_fit(group) for name, group in groups.items() if name.startswith("fits/")
     }
@@ -79,8 +80,9 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
         provenance=list(setup_and_source(store.attrs, groups["cir"])),
         options=list(options(groups)),
     )
+    store.refuse_change("cir")
     with new_file(output, overwrite) as file:
-        size = file.write(page.html().encode())
+        size = file.write(sealed(page.html().encode(errors="backslashreplace")))
     titles = [one.title for pictures in page.chapters.values() for one in pictures]
     facts = {"bytes": size, "figures": titles, "warnings": summary["warnings"]}
     return plain({"run": run, "output": output, **facts})

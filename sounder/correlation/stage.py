@@ -131,12 +131,15 @@ def _check(options: CorrelationOptions) -> None:
         raise SounderError("A calibration gain or delay needs its capture. Pass --calibration.")
 
 
-def _calibration(setup: Setup, options: CorrelationOptions) -> np.ndarray:
+def open_calibration(setup: Setup, options: CorrelationOptions) -> Capture:
+    """The back-to-back capture, read as the setup says."""
     assert options.calibration is not None
     receiver = setup.receiver
-    capture = load_capture(
-        options.calibration, receiver.channel, dtype=receiver.dtype, iq=receiver.iq
-    )
+    return load_capture(options.calibration, receiver.channel, dtype=receiver.dtype, iq=receiver.iq)
+
+
+def _calibration(setup: Setup, options: CorrelationOptions) -> np.ndarray:
+    capture = open_calibration(setup, options)
     back_to_back = acquire(capture, complete_setup(setup, capture), options)
     return calibration_factor(back_to_back.correlator, back_to_back.reference, options)
 

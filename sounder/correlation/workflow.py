@@ -10,14 +10,14 @@ from sounder.capture import Capture, as_capture
 from sounder.correlation import health
 from sounder.correlation.correlator import Correlator
 from sounder.correlation.options import CorrelationOptions
-from sounder.correlation.stage import prepare
+from sounder.correlation.stage import open_calibration, prepare
 from sounder.errors import warn
-from sounder.files import PathLike, identity
+from sounder.files import PathLike, digest, identity
 from sounder.formats.opening import load_capture
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import as_snapshots
 from sounder.store.cir import write_cir
-from sounder.store.run import Run
+from sounder.store.editing import EditableRun
 from sounder.store.summary import summarize_cir
 from sounder.store.writing import new_run
 
@@ -93,7 +93,7 @@ def open_input(
 
 
 def correlate_into(
-    run: Run, capture: Capture, setup: Setup | None, options: CorrelationOptions
+    run: EditableRun, capture: Capture, setup: Setup | None, options: CorrelationOptions
 ) -> None:
     """Write, or finish, the ``cir`` group of a run whose lock is held."""
     h, setup = prepare(capture, setup, options)
@@ -122,7 +122,8 @@ def correlate_into(
         "samples": capture.size,
     }
     assert setup.waveform is not None
-    for role, path in (("waveform", setup.waveform.path), ("calibration", options.calibration)):
-        if path is not None:
-            source[f"{role}_fingerprint"] = identity(path)["fingerprint"]
+    if setup.waveform.path is not None:
+        source["waveform_fingerprint"] = identity(setup.waveform.path)["fingerprint"]
+    if options.calibration is not None:
+        source["calibration_fingerprint"] = digest(open_calibration(setup, options).identity)
     write_cir(run, h, setup=setup, source=source, parameters=options.as_dict(), review=review)

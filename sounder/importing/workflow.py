@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sounder.errors import warn
-from sounder.files import PathLike, refuse_full_disk
+from sounder.files import PathLike, digest, refuse_full_disk
 from sounder.formats.containers.stored_array import CARRIER_NAMES
 from sounder.importing.coordinates import Note, snapshot_times, stated
 from sounder.importing.doubts import unit_doubts
@@ -19,7 +19,7 @@ from sounder.importing.responses import impulse_responses, transfer_functions
 from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.store.cir import write_cir
-from sounder.store.run import Run
+from sounder.store.editing import EditableRun
 from sounder.store.writing import new_run
 from sounder.timing import usual_step
 from sounder.units import to_db
@@ -127,13 +127,13 @@ class Measured:
         return [source.file.path for source in self.record.sources]
 
 
-def import_into(run: Run, measured: Measured) -> None:
+def import_into(run: EditableRun, measured: Measured) -> None:
     """Write, or finish, the ``cir`` group of a run whose lock is held."""
     layout, options = measured.record.first.layout, measured.options
     source = joint_identity(measured.files)
     if options.calibration is not None:
         through = joint_identity(input_files(options.calibration))
-        source["calibration_fingerprint"] = through["fingerprint"]
+        source["calibration_fingerprint"] = digest(through)
     write_cir(
         run,
         measured.h,

@@ -47,20 +47,17 @@ def dataset(
     for name, value in values.items():
         if value is not None:
             entry = declared[name]
-            labels = {
-                "units": _units(entry["units"], signal_units),
-                "long_name": entry["long_name"],
-            }
             target = coordinates if entry.get("coordinate") else variables
-            target[name] = xr.Variable(entry["dims"], value, labels)
+            target[name] = xr.Variable(entry["dims"], value, labels(group, name, signal_units))
     known = {key: value for key, value in (attrs or {}).items() if value is not None}
     return xr.Dataset(variables, coordinates, known)
 
 
-def _units(declared: str, signal: str) -> str:
-    if signal == "1":
-        declared = declared.replace("{signal}^2", "1")
-    return declared.replace("{signal}", signal)
+def labels(group: str, name: str, signal_units: str = "1") -> dict[str, str]:
+    """The ``units`` and ``long_name`` of a variable."""
+    entry = layout(group)["variables"][name]
+    units = entry["units"].replace("{signal}^2", "1") if signal_units == "1" else entry["units"]
+    return {"units": units.replace("{signal}", signal_units), "long_name": entry["long_name"]}
 
 
 def check(group: str, data: xr.Dataset) -> None:
@@ -74,5 +71,6 @@ def check(group: str, data: xr.Dataset) -> None:
     for name, entry in declared.items():
         if name not in data.variables and not entry.get("optional"):
             raise TypeError(f"{group}: {name} is missing")
-    if stray := set(data.attrs) - {"parameters", "complete", *layout(group).get("attributes", {})}:
+    known = {"parameters", "complete", "checksums", *layout(group).get("attributes", {})}
+    if stray := set(data.attrs) - known:
         raise TypeError(f"{group}: attributes {sorted(stray)} are not declared")

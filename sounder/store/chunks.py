@@ -5,15 +5,18 @@ Tasks read and write them directly: Zarr's own calls pass every chunk through on
 several copies, which costs more than the correlation does.
 """
 
-import json
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import zarr
 
 from sounder.errors import SounderError
-from sounder.files import filesystem, is_url, open_binary
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
+from sounder.store.folders import Folder
+from sounder.store.metadata import DOCUMENT, DamagedError, read_document
+from sounder.store.variables import chunk_places, chunk_shape, codec_names
 
 CHUNK_TAPS = 512
 """Chunks are split in delay so that an analysis reads only the delays that hold signal."""
@@ -22,31 +25,46 @@ _READ_CELLS = 1 << 20
 _STORED = np.dtype("<c8")
 _PIECE_BYTES = 1 << 17
 """Written at a time, so that the copy stays in the cache and needs no long run of free pages."""
-_PLAIN_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}]
+
+
+def replaced_error(run: str) -> SounderError:
+    """The error for a reader whose run another command has changed."""
+    return SounderError(
+        f"{run} was replaced while it was being read, so nothing was made of it. Try again once "
+        "the other command has ended."
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSnapshots(Snapshots):
-    """The array at `path`."""
+    """The ``h`` of the run at `root`."""
 
-    path: str
+    root: Folder
     size: tuple[int, int]
-    chunk: tuple[int, int]
-    plain: bool = True
+    chunk: tuple[int, ...]
+    dims: tuple[str, ...]
+    attrs: dict[str, Any]
+    plain: bool
     """False once another tool has compressed or re-keyed the array; Zarr then reads it."""
+    stamp: str | None
+    """That of the group's metadata when it was opened, which is the first file to be replaced."""
 
     @classmethod
-    def open(cls, path: str) -> "StoredSnapshots":
-        with open_binary(f"{path}/zarr.json") as file:
-            metadata = json.load(file)
-        keys = metadata["chunk_key_encoding"]
-        plain = (
-            metadata["codecs"] == _PLAIN_CODECS
-            and metadata["data_type"] == "complex64"
-            and keys == {"name": "default", "configuration": {"separator": "/"}}
-        )
-        chunk = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        return cls(path, tuple(metadata["shape"]), tuple(chunk), plain)
+    def open(cls, root: Folder, stamp: str | None = None) -> "StoredSnapshots":
+        document = read_document(root.below("cir/h"))
+        if document is None:
+            raise DamagedError.at(f"{root.path}/cir", "the variable 'h' is missing")
+        try:
+            plain = codec_names(document) == ["bytes"] and document["data_type"] == "complex64"
+            size, dims = tuple(document["shape"]), tuple(document["dimension_names"])
+            chunk = chunk_shape(document)
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedError.at(f"{root.path}/cir/h", f"its metadata lacks {error}") from error
+        return cls(root, size, chunk, dims, document["attributes"], plain, stamp)
+
+    @property
+    def path(self) -> str:
+        return f"{self.root.path}/cir/h"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,10 +83,18 @@ class StoredSnapshots(Snapshots):
         return max(_READ_CELLS // snapshots, self.chunk[1]) if self.plain else self.size[1]
 
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
-        wanted = np.arange(self.size[1])[taps]
+        try:
+            return self._read(start, stop, np.arange(self.size[1])[taps])
+        finally:
+            self._refuse_replacement()
+
+    def _refuse_replacement(self) -> None:
+        if self.stamp is not None and self.root.stamp(f"cir/{DOCUMENT}") != self.stamp:
+            raise replaced_error(self.root.path)
+
+    def _read(self, start: int, stop: int, wanted: np.ndarray) -> np.ndarray:
         if not self.plain:
-            stored = zarr.open_array(self.path, mode="r").oindex[start:stop, wanted]
-            return np.asarray(stored, self.dtype)
+            return self._read_with_zarr(start, stop, wanted)
         height, width = self.chunk
         out = np.empty((stop - start, wanted.size), self.dtype)
         for column in np.unique(wanted // width):
@@ -80,47 +106,56 @@ class StoredSnapshots(Snapshots):
                 out[first - start : last - start, target] = rows[:, inside]
         return out
 
-    def _read_rows(self, row: int, column: int, skip: int, count: int) -> np.ndarray:
-        fs, inner = filesystem(self.path)
-        row_bytes = self.chunk[1] * _STORED.itemsize
+    def _read_with_zarr(self, start: int, stop: int, wanted: np.ndarray) -> np.ndarray:
+        import zarr
+
         try:
-            raw = fs.cat_file(
-                f"{inner}/c/{row}/{column}", start=skip * row_bytes, end=(skip + count) * row_bytes
-            )
-        except FileNotFoundError:
-            raw = b""
-        if len(raw) != count * row_bytes:
-            raise SounderError(
-                f"{self.path}: chunk {row}/{column} is missing or cut short. Copy the store "
-                "again, or redo the run with --overwrite."
-            )
+            stored = np.asarray(zarr.open_array(self.path, mode="r").oindex[start:stop, wanted])
+        except (ValueError, RuntimeError) as error:
+            raise DamagedError.at(self.path, f"it cannot be decoded ({error})") from error
+        if np.isnan(stored).any():
+            raise DamagedError.at(self.path, "a chunk is missing")
+        return stored.astype(self.dtype, copy=False)
+
+    def _read_rows(self, row: int, column: int, skip: int, count: int) -> np.ndarray:
+        row_bytes = self.chunk[1] * _STORED.itemsize
+        raw = self.root.read(f"cir/h/c/{row}/{column}", skip * row_bytes, count * row_bytes)
+        if raw is None or len(raw) != count * row_bytes:
+            raise self._lost(f"c/{row}/{column}")
         return np.frombuffer(raw, _STORED).reshape(count, self.chunk[1])
+
+    def _lost(self, key: str) -> DamagedError:
+        return DamagedError.at(self.path, f"chunk {key.removeprefix('c/')} is missing or cut short")
 
     def write_row(self, row: int, block: np.ndarray) -> None:
         """Store the snapshots of one whole row of chunks."""
-        fs, inner = filesystem(self.path)
-        fs.makedirs(f"{inner}/c/{row}", exist_ok=True)
-        opener = fs.open if is_url(self.path) else open
         height, width = self.chunk
         buffer = np.empty((max(_PIECE_BYTES // (width * _STORED.itemsize), 1), width), _STORED)
-        for column in range(self.columns):
-            with opener(f"{inner}/c/{row}/{column}", "wb") as file:
-                for first in range(0, height, len(buffer)):
-                    piece = buffer[: height - first]
-                    part = block[first : first + len(piece), column * width : (column + 1) * width]
-                    piece[: part.shape[0], : part.shape[1]] = part
-                    if part.shape != piece.shape:
-                        piece[part.shape[0] :] = piece[:, part.shape[1] :] = 0
-                    file.write(piece.data.cast("B"))
 
-    def has_row(self, row: int) -> bool:
-        """Whether every chunk of a row is there at its full length."""
-        fs, inner = filesystem(self.path)
-        full = self.chunk[0] * self.chunk[1] * _STORED.itemsize
-        try:
-            return all(fs.size(f"{inner}/c/{row}/{c}") == full for c in range(self.columns))
-        except FileNotFoundError:
-            return False
+        def pieces(column: int) -> Iterator[memoryview]:
+            for first in range(0, height, len(buffer)):
+                piece = buffer[: height - first]
+                part = block[first : first + len(piece), column * width : (column + 1) * width]
+                piece[: part.shape[0], : part.shape[1]] = part
+                if part.shape != piece.shape:
+                    piece[part.shape[0] :] = piece[:, part.shape[1] :] = 0
+                yield piece.data.cast("B")
+
+        for column in range(self.columns):
+            self.root.write(f"cir/h/c/{row}/{column}", pieces(column))
+
+    def lost_chunks(self) -> list[str]:
+        """The keys of the chunks that are not there at their full length."""
+        sizes = self.root.below("cir/h/c").sizes()
+        full = math.prod(self.chunk) * _STORED.itemsize
+        keys = (key for key, _ in chunk_places(self.size, self.chunk))
+        return [key for key in keys if sizes.get(key.removeprefix("c/")) != full]
+
+    def refuse_lost_chunks(self) -> None:
+        """Find damage at once, and also where no snapshot would have been read."""
+        if self.plain and (lost := self.lost_chunks()):
+            self._refuse_replacement()
+            raise self._lost(lost[0])
 
 
 def _as_slice(indices: np.ndarray) -> Taps:

@@ -1,4 +1,4 @@
-"""A Zarr group's attributes, read and replaced in one step."""
+"""The metadata of Zarr groups and arrays, read and replaced in one step."""
 
 import json
 import math
@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sounder.files import filesystem, new_file
+from sounder.errors import SounderError
+from sounder.store.folders import Folder
+
+DOCUMENT = "zarr.json"
 
 
 def plain(value: Any) -> Any:
@@ -26,43 +29,89 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def read_attributes(node: str) -> dict[str, Any] | None:
-    """The attributes of the group at a path or URL, or None if there is none."""
-    fs, inner = filesystem(node)
-    try:
-        document = json.loads(fs.cat_file(f"{inner}/zarr.json"))
-    except (FileNotFoundError, NotADirectoryError):
+class DamagedError(SounderError):
+    """A file of a run is missing, cut short or changed."""
+
+    @classmethod
+    def at(cls, place: str, fault: str) -> "DamagedError":
+        """The error for `fault` in the file or folder `place`."""
+        return cls(
+            f"{place} is damaged: {fault}. Copy the run again, or make it anew with --overwrite."
+        )
+
+
+def read_document(node: Folder) -> dict[str, Any] | None:
+    """The ``zarr.json`` of a group or array, or None if there is none."""
+    if (text := node.read(DOCUMENT)) is None:
         return None
-    return document.get("attributes", {}) if isinstance(document, dict) else None
+    try:
+        document = json.loads(text)
+        if isinstance(document.setdefault("attributes", {}), dict) and "node_type" in document:
+            return document
+    except (ValueError, AttributeError, RecursionError):
+        pass
+    raise DamagedError.at(node.path, f"its {DOCUMENT} is cut short or is not Zarr's")
 
 
-def write_attributes(node: str, attributes: Mapping[str, Any]) -> None:
+def read_attributes(node: Folder) -> dict[str, Any] | None:
+    """The attributes of a group, or None if there is none."""
+    document = read_document(node)
+    return None if document is None else document["attributes"]
+
+
+def write_attributes(node: Folder, attributes: Mapping[str, Any]) -> None:
     """Create the group or replace its attributes; a crash leaves the old ones or the new."""
-    _write_group(node, {"attributes": plain(attributes)})
+    node.replace(DOCUMENT, json.dumps(_group(attributes), indent=2).encode())
 
 
-def consolidate(root: str) -> None:
+def _group(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": plain(attributes)}
+
+
+def consolidated(root: Folder) -> dict[str, Any]:
+    """The root's copy of every node's metadata, by path; empty if it holds none."""
+    return ((read_document(root) or {}).get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def consolidate(root: Folder, earlier: Mapping[str, Any]) -> None:
     """Copy every node's metadata to the root, where plain ``xarray.open_zarr`` looks first.
 
-    ``zarr.consolidate_metadata`` does the same many times slower, and warns that it does.
+    ``zarr.consolidate_metadata`` does the same many times slower, and warns that it does. A group
+    that is as it was in the `earlier` copy keeps its entries there, which are the only record of
+    what a group of the first release holds.
     """
-    fs, inner = filesystem(root)
     members: dict[str, Any] = {}
 
-    def gather(folder: str) -> None:
-        for entry in sorted(fs.ls(folder, detail=False)):
-            if fs.isfile(f"{entry}/zarr.json"):
-                document = json.loads(fs.cat_file(f"{entry}/zarr.json"))
-                members[entry.removeprefix(inner).strip("/")] = document
-                if document["node_type"] == "group":
-                    gather(entry)
+    def readable(node: Folder) -> dict[str, Any] | None:
+        try:
+            return read_document(node)
+        except (DamagedError, PermissionError):
+            return None
 
-    gather(inner)
-    gathered = {"kind": "inline", "must_understand": False, "metadata": members}
-    _write_group(root, {"attributes": read_attributes(root), "consolidated_metadata": gathered})
+    def gather(folder: Folder, prefix: str) -> None:
+        names = [name for name in folder.names() if name != DOCUMENT]
+        documents = folder.each(readable, map(folder.below, names))
+        for name, document in zip(names, documents, strict=True):
+            # A run that the user keeps inside this one is no part of it.
+            if document is None or "software" in document["attributes"]:
+                continue
+            members[path := prefix + name] = document
+            if document["node_type"] == "group":
+                attributes = document["attributes"]
+                if "checksums" not in attributes and attributes.get("complete"):
+                    members.update(arrays_of(path, earlier))
+                gather(folder.below(name), f"{path}/")
+
+    gather(root, "")
+    copy = {"kind": "inline", "must_understand": False, "metadata": members}
+    document = {**_group(read_attributes(root) or {}), "consolidated_metadata": copy}
+    root.replace(DOCUMENT, json.dumps(document).encode())
 
 
-def _write_group(node: str, content: Mapping[str, Any]) -> None:
-    document = {"zarr_format": 3, "node_type": "group", **content}
-    with new_file(f"{node}/zarr.json", overwrite=True) as file:
-        file.write(json.dumps(document, indent=2).encode())
+def arrays_of(group: str, members: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of consolidated metadata that are arrays directly in `group`."""
+    return {
+        path: document
+        for path, document in members.items()
+        if path.rpartition("/")[0] == group and document["node_type"] == "array"
+    }

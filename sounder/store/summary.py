@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sounder.noise import MIN_TAPS, noise_floor
-from sounder.snapshots import has_interval
 from sounder.store.metadata import plain
 from sounder.store.run import Run
 from sounder.units import to_db
@@ -13,15 +12,15 @@ from sounder.units import to_db
 
 def summarize_cir(run: Run) -> dict[str, Any]:
     """Size, axes, strongest tap, and what was found and warned of when ``cir`` was made."""
-    cir = run.read("cir")
-    time, delay, power = cir["time"].values, cir["delay"].values, cir["mean_power"].values
+    cir = run.read_arrays("cir")
+    time, delay, power = (cir.variables[name].values for name in ("time", "delay", "mean_power"))
+    # Within a capture's segments the time between snapshots is always known.
+    timed = cir.attrs.get("time_known", True) or "segment" in cir.variables
     waveform = run.attrs.get("setup", {}).get("waveform", {})
     facts = {
         "snapshots": len(time),
         "taps": len(delay),
-        "snapshot_interval": np.diff(time).min()
-        if len(time) > 1 and has_interval(cir["h"])
-        else None,
+        "snapshot_interval": np.diff(time).min() if len(time) > 1 and timed else None,
         "tap_spacing": delay[1] - delay[0] if len(delay) > 1 else None,
         "peak_delay": delay[power.argmax()],
         "peak_power_db": to_db(power.max()),

@@ -14,7 +14,9 @@ from sounder_cli.run_text import describe_run
 
 
 def command(
-    captures: Annotated[list[str], typer.Argument(metavar="CAPTURE...", help="Files or URLs.")],
+    captures: Annotated[
+        list[str], typer.Argument(metavar="CAPTURE...", help="Captures or measured channels.")
+    ],
     output: Annotated[
         str,
         typer.Option(
@@ -58,6 +60,9 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Correlate, analyze, fit and report one or many captures.
+
+    A measured channel that states its axes, such as a network analyser's sweep, is imported
+    instead; a folder of sweeps is one run.
 
     The report is written beside the run, as RUN.html. A campaign also gets summary.csv; a bad
     capture does not stop the others, and makes the exit status 2.

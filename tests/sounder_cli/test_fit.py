@@ -9,7 +9,7 @@ import xarray as xr
 import analysis
 from analysis.fits.automatic import fit_run
 from analysis.plots.fits import fit_figure
-from sounder.store.run import Run, open_run
+from sounder.store.run import open_run
 from sounder.store.writing import edit_run
 
 COARSE = ("--snapshot-interval", 36.4e-6)
@@ -59,7 +59,7 @@ def test_a_run_that_cannot_be_written_is_still_fitted(cli, run, monkeypatch):
     def refuse(*_, **__):
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr(Run, "update_attrs", refuse)
+    monkeypatch.setattr("sounder.store.editing.write_attributes", refuse)
     summary = cli.json("fit", "decay", run)
     assert value(summary, "slope_db_per_ns") < 0
     assert "not stored" in summary["warnings"][0]

@@ -235,7 +235,7 @@ def test_a_damaged_run_leaves_no_partial_file(cli, tmp_path, name):
     run = make_run(tmp_path / "run.zarr", channel(), analysed=False)
     (run / "cir/h/c/0/0").write_bytes(b"")
     assert "cut short" in cli.error("export", run, "-o", tmp_path / "out" / name)
-    assert not list((tmp_path / "out").iterdir())
+    assert not list(tmp_path.glob("out/*"))
 
 
 @given(st.text(st.sampled_from("=+-@ \t\r\n,;\"'aé1"), min_size=1), st.floats(allow_nan=False))

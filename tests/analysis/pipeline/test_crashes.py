@@ -19,15 +19,15 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 # Dies, with no chance to clean up, once the given number of files of the run have been written.
 KILLED = """
 import os, signal, sys
-from fsspec.implementations.local import LocalFileSystem
 import analysis
-moves, move = [], LocalFileSystem.mv
-def mv(self, source, target, **options):
-    moves.extend([target] * (sys.argv[4] in target))
-    if len(moves) == int(sys.argv[5]):
+from sounder.store.folders import _Local
+written, write = [], _Local.write
+def fatal_write(self, key, pieces):
+    written.extend([key] * (sys.argv[4] in f"{self.path}/{key}"))
+    if len(written) == int(sys.argv[5]):
         os.kill(os.getpid(), signal.SIGKILL)
-    move(self, source, target, **options)
-LocalFileSystem.mv = mv
+    write(self, key, pieces)
+_Local.write = fatal_write
 analysis.process(*sys.argv[1:4], report=False, overwrite=True)
 """
 

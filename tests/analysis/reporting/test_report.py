@@ -17,8 +17,8 @@ from sounder.errors import SounderWarning
 from sounder.setup import Setup
 from sounder.snapshots import impulse_response
 from sounder.store.cir import write_cir
+from sounder.store.editing import EditableRun
 from sounder.store.metadata import write_attributes
-from sounder.store.run import open_run
 from sounder.store.writing import new_run
 
 AWKWARD = '<b>R&D\'s "$\\nope$" é'
@@ -154,12 +154,14 @@ def test_the_zoom_takes_in_a_path_too_brief_for_the_mean_profile(tmp_path):
 
 
 def test_warnings_come_first_and_user_text_stays_text(small, tmp_path):
-    run = open_run(shutil.move(small, tmp_path / "a&b $x$.zarr"))
+    run = EditableRun(str(shutil.move(small, tmp_path / "a&b $x$.zarr")))
     run.update_attrs(
         source={"path": f"/data/{AWKWARD}.bin", AWKWARD: "\udcff\x07", "long": "x" * 10**6},
         skipped={"doppler": AWKWARD},
     )
-    write_attributes(f"{run.path}/cir", {**run.group_attrs("cir"), "warnings": [AWKWARD] * 5000})
+    write_attributes(
+        run.root.below("cir"), {**run.group_attrs("cir"), "warnings": [AWKWARD] * 5000}
+    )
     summary = report(run.path, tmp_path / "run.html")
     page = Parsed(tmp_path / "run.html")
     assert "b" not in {tag for tag, _ in page.tags}
@@ -208,7 +210,7 @@ def test_bad_input(cli, small, tmp_path):
     assert "no such run" in cli.error("report", tmp_path / "none.zarr", "-o", page, "--overwrite")
     (small / "cir/h/c/0/0").write_bytes(b"")
     assert "cut short" in cli.error("report", small, "-o", page, "--overwrite")
-    write_attributes(f"{small}/cir", {"complete": False})
+    write_attributes(EditableRun(str(small)).root.below("cir"), {"complete": False})
     assert "--resume" in cli.error("report", small, "-o", page, "--overwrite")
     assert page.read_text() == "mine"
 

@@ -14,7 +14,6 @@ import analysis
 import sounder
 from sounder.snapshots import ALL_TAPS, Snapshots, as_snapshots
 from sounder.store.cir import write_cir
-from sounder.store.run import open_run
 from sounder.store.writing import edit_run, new_run
 
 H = gaussian((70, 1100)).astype(np.complex64)
@@ -168,6 +167,7 @@ def test_rewriting_a_group_removes_those_derived_from_it(path):
 
 def test_a_newer_store_is_refused(path):
     write(path)
-    open_run(path).update_attrs(schema_version=2)
+    with edit_run(path) as run:
+        run.update_attrs(schema_version=2)
     with pytest.raises(sounder.SounderError, match=r"store version 2.*Upgrade"):
         stored(path)
