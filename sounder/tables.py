@@ -12,11 +12,12 @@ import numpy as np
 
 from sounder.errors import SounderError
 from sounder.files import PathLike, basename
+from sounder.formats.access.limits import MAX_CHANNELS
 from sounder.formats.access.names import choose_name
 from sounder.formats.delimited import dialect
 from sounder.text import read_text
 
-_BRACKETED = r"\s*(\(.*\)|\[.*\])"
+_BRACKETED = r"\s{0,9}(\(.{0,99}\)|\[.{0,99}\])"
 _UNIT = re.compile(
     rf"|{_BRACKETED}|[-\u2013\u2014%\u00b0]|[TGMkcmu\u00b5\u03bcnp]?(m|s|Hz|V|W|m/s)|km/h|dB[\w/]*"
     r"|(?i:deg\w*|rad(ians?)?|met(er|re)s?|sec(ond)?s?|ft|feet|lin(ear)?|n/a|none|text)"
@@ -87,6 +88,11 @@ class Table:
         rows = _split(name, text, delimiter)
         if delimiter == "," and _is_one_column(rows):
             delimiter, rows = ";", _split(name, text, ";")
+        if (widest := max((len(row.cells) for row in rows), default=0)) > MAX_CHANNELS:
+            raise SounderError(
+                f"{name}: it has {widest:,} columns, more than the limit of {MAX_CHANNELS:,}. Save "
+                "it with a column for each quantity and a row for each measurement."
+            )
         header, units, body = _divide(rows)
         if not body:
             raise SounderError(f"{name}: the table has no rows of numbers. Check the file.")
@@ -152,7 +158,7 @@ def _split(name: str, text: str, delimiter: str) -> list[_Row]:
     else:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows = [_Row(reader.line_num, dialect.trim(cells)) for cells in reader]
+            rows = [_Row(reader.line_num, dialect.trim(cells)) for cells in reader if cells]
         except csv.Error as error:
             raise SounderError(
                 f"{name}, line {reader.line_num}: {error}. Look for a quote that is not closed."
@@ -179,7 +185,8 @@ def _divide(rows: list[_Row]) -> tuple[_Row | None, list[str], list[_Row]]:
     counts = Counter(
         at for row in sample for at, cell in enumerate(row.cells) if dialect.is_number(cell)
     )
-    numeric = [at for at, count in counts.items() if 2 * count >= max(counts.values())]
+    fullest = max(counts.values(), default=0)
+    numeric = [at for at, count in counts.items() if 2 * count >= fullest]
 
     def share(row: _Row, test: Callable[[str], bool]) -> int:
         return sum(test(row.cells[at]) for at in numeric if at < len(row.cells))

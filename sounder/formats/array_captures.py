@@ -5,7 +5,7 @@ from functools import partial
 
 from sounder.capture import Capture, Segment
 from sounder.formats.access.capture_file import CaptureFile, Channels, rounding
-from sounder.formats.access.limits import MAX_SEGMENTS
+from sounder.formats.access.limits import MAX_EXPANSION, MAX_SEGMENTS
 from sounder.formats.access.sample_readers import StridedReader, join
 from sounder.formats.containers.stored_array import (
     CARRIER_NAMES,
@@ -55,6 +55,11 @@ def array_capture(
 ) -> Capture:
     """A vector as one record; a matrix as a segment for each row, or as one of its columns."""
     present, values = array.usable(file), array.values
+    if present * array.type.itemsize > MAX_EXPANSION * file.size:
+        raise file.error(
+            f"it declares {present:,} samples in {file.size:,} bytes, so they were never written. "
+            "Check the program that made it."
+        )
     lengths = [length for length in array.stored_shape if length != 1]
     reader, size, segments = values, present, tuple[Segment, ...]()
     if len(lengths) == 2 and present:

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sounder.capture import Capture
 from sounder.files import PathLike, exists, identity, is_url
@@ -162,6 +162,10 @@ class Contents:
     def _pair_of(self) -> dict[str, str]:
         return {part: name for name, pair in self.pairs.items() for part in pair}
 
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        return identity(self.file.path)
+
     def parts(self, name: str) -> tuple[str, ...]:
         """The stored channel behind a name that `choose` gave, or its I and Q."""
         if name in self.stored:
@@ -237,5 +241,5 @@ class Contents:
             read_size=_URL_READ_SAMPLES if is_url(self.file.path) else capture.read_size,
             sample_rate=capture.sample_rate or receiver.sample_rate,
             carrier_frequency=receiver.carrier_frequency or capture.carrier_frequency,
-            identity={**(capture.identity or identity(self.file.path)), "channel": name},
+            identity={**(capture.identity or self._identity), "channel": name},
         )

@@ -92,7 +92,7 @@ def read_header(file: CaptureFile) -> CsvHeader:
 
 def _parse(file: CaptureFile, lines: list[str]) -> CsvHeader | None:
     delimiter = dialect.find_delimiter(lines)
-    rows = [dialect.split_line(line, delimiter) for line in lines]
+    rows = [dialect.split_line(line, delimiter) if line else [] for line in lines]
     first = next((at for at, row in enumerate(rows) if _is_samples(row) or _is_side(row)), None)
     if first is None:
         return None

@@ -40,6 +40,7 @@ def is_text(head: str) -> bool:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter of the last lines that hold digits; a title or preamble comes first."""
+    lines = list(filter(None, lines))
     rows = [line for line in lines if re.search(r"\d", line)]
     rows = rows[-min(_SAMPLE_LINES, len(rows) // 2 + 1) :]
     rows = [_QUOTED.sub("0", row)[:_SAMPLE_CHARACTERS].strip(" ") for row in rows]

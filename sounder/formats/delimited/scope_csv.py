@@ -34,7 +34,8 @@ _RS_SAMPLES = re.compile(r"(.*)\.wfm(\.csv)", re.IGNORECASE)
 def recognises(file: CaptureFile) -> bool:
     head = decode_text(file.head)
     if "\n" not in head:
-        return re.fullmatch(r'[-+\d.,;\t "eE]{32,}', head) is not None and "0" in head
+        # A first line longer than the head: a row vector, or very many columns.
+        return re.fullmatch(r"[ -~\t]*", head) is not None and bool(re.search(r"\d[,;\t ]", head))
     # Bare samples of a narrow range can pass for text, but not for rows of digits.
     digits = re.search(r"\d[,;.\t ][-+ ]?\d", head) and re.search(r"\n.?.?\d", head)
     return dialect.is_text(head) and (file.sample_type is None or digits is not None)
