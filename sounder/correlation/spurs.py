@@ -22,7 +22,8 @@ from sounder.waveforms.reference import Reference
 _FLOAT32_SPUR_DB = -120.0
 _MAIN_LOBE_CELLS = 4
 _COMPARED_SNAPSHOTS = 16
-_CLEARLY_STRONGER = 2.0
+_CLEARLY_STRONGER = 1.4
+_LEAK_MARGIN = 2.0
 _NO_TURN = 1e-3
 _TRIED_DELAYS = (0.0, 0.06, 0.27, 0.55)
 """In periods. The false taps of a turning path depend a little on where its code is cut."""
@@ -71,18 +72,21 @@ class Spurs:
         count, cycles = correlator.shape[0], 2 * correlator.schedule.cycles
         snapshots = np.unique(np.linspace(0, count - 1, _COMPARED_SNAPSHOTS).astype(int))
         taper, (steps, shifts) = correlator.band.taper(self._options.taper), correlator.following
-        weights = taper * self._image.conj()
+        weights = taper * self._image.conj() / np.sum(taper * np.abs(self._image) ** 2)
         # Taking the real part halved both.
         wanted = replace(correlator, weights=2 * taper * self._weights)
         mirrored = replace(
             correlator,
-            weights=2 * weights / np.sum(weights * self._image),
+            weights=2 * weights,
             following=Following(steps, round(cycles) - cycles - shifts),
         )
         inside, outside = (power_sum(each.pick(snapshots)) for each in (wanted, mirrored))
-        if not len(standing_out(outside)) or outside.max() < _CLEARLY_STRONGER * inside.max():
+        if not len(standing_out(outside)) or not inside.any():
             return 0.0
-        return float(to_db(outside.max() / inside.max()))
+        # The band leaks into that measure: wholly, if the mirrored code is the code itself.
+        leak = np.abs(correlator.band.to_taps(weights * self._spectrum)).max()
+        excess = np.sqrt(outside.max() / inside.max()) - _LEAK_MARGIN * leak
+        return float(to_db(excess**2)) if excess > _CLEARLY_STRONGER else 0.0
 
     def turning_db(self, probes: Probes) -> float:
         """The strongest false tap that the paths' own shifts leave, in the worst probe."""

@@ -126,3 +126,14 @@ def test_a_shift_that_cannot_be_traced_is_let_be():
     h = correlated(still * np.exp(2j * np.pi * np.cumsum(turns)), setup)
     assert "followed_doppler" not in h.attrs
     assert h.attrs["spur_level_db"] > false_db(h, [(1, 30, 0)])
+
+
+@settings(max_examples=10)
+@given(carrier=st.sampled_from([0.5e6, 1e6, 1.5e6]) | st.floats(0.5e6, 2e6), noise=st.floats(0, 1))
+def test_paths_that_do_not_cancel_leave_the_level_of_one(carrier, noise):
+    setup = small_setup(intermediate_frequency=carrier)
+    one, three = (
+        correlated(small_record(paths, 3, setup, noise=noise), setup).attrs["spur_level_db"]
+        for paths in ([(0, 0, 0)], [(1, 10, 0), (0.7, 50.3, 0), (0.4, 90, 0)])
+    )
+    assert three == pytest.approx(one, abs=0.5)
