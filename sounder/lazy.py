@@ -5,12 +5,15 @@ suits it. So it asks an array for its source. An array that was sliced or comput
 Dask name and no longer finds one; it is then read through its own graph.
 """
 
+import sys
 import uuid
 import weakref
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-import dask.array as da
 import numpy as np
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 
 class Source(Protocol):
@@ -28,8 +31,10 @@ class Source(Protocol):
 _SOURCES: weakref.WeakValueDictionary[str, Source] = weakref.WeakValueDictionary()
 
 
-def lazy_array(source: Source, chunks: int | tuple[int, ...]) -> da.Array:
+def lazy_array(source: Source, chunks: int | tuple[int, ...]) -> "da.Array":
     """`source` as a Dask array; the array's graph keeps the source alive."""
+    import dask.array as da
+
     meta = np.empty((0,) * len(source.shape), source.dtype)
     name = f"sounder-{uuid.uuid4().hex}"
     array = da.from_array(source, chunks=chunks, name=name, meta=meta, fancy=False)
@@ -39,9 +44,14 @@ def lazy_array(source: Source, chunks: int | tuple[int, ...]) -> da.Array:
 
 def source_of(data: Any) -> Source | None:
     """The source of an untouched `lazy_array`."""
-    return _SOURCES.get(data.name) if isinstance(data, da.Array) else None
+    return _SOURCES.get(data.name) if _is_lazy(data) else None
 
 
 def load(data: Any) -> np.ndarray:
     """A NumPy or Dask array in memory, computed on the calling thread so a task may use it."""
-    return data.compute(scheduler="synchronous") if isinstance(data, da.Array) else np.asarray(data)
+    return data.compute(scheduler="synchronous") if _is_lazy(data) else np.asarray(data)
+
+
+def _is_lazy(data: Any) -> bool:
+    """Importing Dask just to ask would add half a second to the commands that never use it."""
+    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))

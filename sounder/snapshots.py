@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from sounder import schema
 from sounder.errors import SounderError
 from sounder.lazy import lazy_array, load, source_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Taps = slice | np.ndarray
 """Delay taps: a slice, or indices in any order."""
@@ -79,7 +81,7 @@ class ArraySnapshots(Snapshots):
         return load(self.data[start:stop])[:, taps].astype(self.dtype, copy=False)
 
 
-def as_snapshots(h: xr.DataArray) -> Snapshots:
+def as_snapshots(h: "xr.DataArray") -> Snapshots:
     """The source behind h(time, delay)."""
     if set(h.dims) != {"time", "delay"}:
         raise SounderError(
@@ -90,7 +92,7 @@ def as_snapshots(h: xr.DataArray) -> Snapshots:
     return source if isinstance(source, Snapshots) else ArraySnapshots(data)
 
 
-def has_interval(h: xr.DataArray) -> bool:
+def has_interval(h: "xr.DataArray") -> bool:
     """Whether the time between snapshots is known; within a capture's segments it always is."""
     return bool(h.attrs.get("time_known", True)) or "segment" in h.coords
 
@@ -104,7 +106,7 @@ def impulse_response(
     units: str = "1",
     segment: np.ndarray | None = None,
     offsets: tuple[np.ndarray, np.ndarray] | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """Label snapshots as ``h`` (time, delay); the `attrs` are those of ``schema/cir.toml``."""
     array: Any
     if isinstance(data, Snapshots):

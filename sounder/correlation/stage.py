@@ -1,10 +1,9 @@
 """From a row of samples to a lazy h(t, tau)."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from sounder.capture import Capture, as_capture
 from sounder.clipping import clipping_limits
@@ -24,12 +23,15 @@ from sounder.setup import Setup, choose_setup
 from sounder.snapshots import impulse_response
 from sounder.sync.acquisition import Acquisition, acquire
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def correlate_capture(
-    samples: xr.DataArray,
+    samples: "xr.DataArray",
     setup: Setup | PathLike | None = None,
     options: CorrelationOptions | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """Demodulate and correlate a capture, lazily.
 
     A capture Re{a c(t - tau) exp(j 2 pi (f_IF + nu) t)} gives h = a exp(j 2 pi nu t) at an on-grid
@@ -51,13 +53,33 @@ def correlate_capture(
         ``h`` (time, delay), complex64, in the units of the samples; both axes in s.
     """
     options = options or CorrelationOptions()
-    return prepare(as_capture(samples), choose_setup(setup, None), options)[0]
+    return prepare(as_capture(samples), choose_setup(setup, None), options).to_xarray()
 
 
-def prepare(
-    capture: Capture, setup: Setup | None, options: CorrelationOptions
-) -> tuple[xr.DataArray, Setup]:
-    """The lazy ``h``, and the setup with everything filled in that was found out on the way."""
+class Prepared(NamedTuple):
+    """An ``h`` that is ready to be computed, in plain objects: xarray is slow to import."""
+
+    correlator: Correlator
+    arrays: dict[str, Any]
+    """``time``, ``delay`` and ``segment``."""
+    attrs: dict[str, Any]
+    setup: Setup
+    """With everything filled in that was found out on the way."""
+    aligned_taps: int | None
+    """How many taps are kept once the snapshots are aligned, if they are to be."""
+
+    def to_xarray(self) -> "xr.DataArray":
+        units = self.attrs["units"]
+        h = impulse_response(self.correlator, **self.arrays, attrs=self.attrs, units=units)
+        if self.aligned_taps is None:
+            return h
+        from sounder.alignment import align
+
+        return align(h, self.aligned_taps)
+
+
+def prepare(capture: Capture, setup: Setup | None, options: CorrelationOptions) -> Prepared:
+    """Find what the setup leaves open, and check the capture."""
     _check(options)
     given = complete_setup(setup, capture)
     # These come first, since a wrong unit may well end in an error.
@@ -102,6 +124,7 @@ def prepare(
     correlator = replace(single, schedule=schedule, taps=computed, canceller=canceller)
     time = schedule.times()
     attrs: dict[str, Any] = {
+        "units": units,
         "bandwidth": len(band.harmonics) / reference.period,
         "taper": options.taper,
         "delay_period": reference.period,
@@ -113,13 +136,8 @@ def prepare(
         **found.attrs,
     }
     delay = np.arange(computed) * reference.tap_spacing
-    segment = _segment_numbers(correlator, time, found)
-    h = impulse_response(correlator, time, delay, attrs, units=units, segment=segment)
-    if options.align:
-        from sounder.alignment import align
-
-        h = align(h, taps)
-    return h, found.setup
+    arrays = {"time": time, "delay": delay, "segment": _segment_numbers(correlator, time, found)}
+    return Prepared(correlator, arrays, attrs, found.setup, taps if options.align else None)
 
 
 def _check(options: CorrelationOptions) -> None:

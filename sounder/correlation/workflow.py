@@ -1,29 +1,29 @@
 """From a capture file to the ``cir`` group of a run."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-from dask.base import tokenize
 
 from sounder.capture import Capture, as_capture
 from sounder.correlation import health
-from sounder.correlation.correlator import Correlator
 from sounder.correlation.options import CorrelationOptions
 from sounder.correlation.stage import open_calibration, prepare
 from sounder.errors import warn
 from sounder.files import PathLike, digest, identity
 from sounder.formats.opening import load_capture
 from sounder.setup import Setup, choose_setup
-from sounder.snapshots import as_snapshots
-from sounder.store.cir import write_cir
+from sounder.store.cir import write_cir, write_snapshots
 from sounder.store.editing import EditableRun
 from sounder.store.summary import summarize_cir
 from sounder.store.writing import new_run
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def correlate(
-    capture: PathLike | xr.DataArray,
+    capture: "PathLike | xr.DataArray",
     output: PathLike,
     setup: Setup | PathLike | None = None,
     *,
@@ -68,7 +68,7 @@ def correlate(
 
 
 def open_input(
-    capture: PathLike | xr.DataArray,
+    capture: "PathLike | xr.DataArray",
     setup: Setup | None,
     channel: str | int | None,
     dtype: str | None,
@@ -76,7 +76,7 @@ def open_input(
     iq: bool | None,
 ) -> tuple[Capture, Setup | None]:
     """Open the channel that the arguments or else the setup name; the setup records the choice."""
-    if isinstance(capture, xr.DataArray):
+    if not isinstance(capture, str | os.PathLike):
         return as_capture(capture), setup
     receiver = (setup or Setup()).receiver
     channel = receiver.channel if channel is None else channel
@@ -96,10 +96,10 @@ def correlate_into(
     run: EditableRun, capture: Capture, setup: Setup | None, options: CorrelationOptions
 ) -> None:
     """Write, or finish, the ``cir`` group of a run whose lock is held."""
-    h, setup = prepare(capture, setup, options)
-    snapshots = as_snapshots(h)
-    correlator = getattr(snapshots, "unaligned", snapshots)
-    assert isinstance(correlator, Correlator)
+    prepared = prepare(capture, setup, options)
+    correlator, setup = prepared.correlator, prepared.setup
+    aligned = prepared.to_xarray() if options.align else None
+    attrs = prepared.attrs if aligned is None else aligned.attrs
     schedule = correlator.schedule
     used = min(round(schedule.count * schedule.average * schedule.period), capture.size)
 
@@ -112,11 +112,11 @@ def correlate_into(
         tally = {"used": used, "dropped": capture.size - used, "clipped": clipped}
         return {
             "health": {f"samples_{name}": count for name, count in tally.items()},
-            "warnings": [*h.attrs["warnings"], *notes],
+            "warnings": [*attrs["warnings"], *notes],
         }
 
     source = {
-        **(capture.identity or {"fingerprint": tokenize(capture.reader)}),
+        **(capture.identity or _identity_in_memory(capture)),
         "format": capture.format,
         "channel": capture.channel,
         "samples": capture.size,
@@ -126,4 +126,14 @@ def correlate_into(
         source["waveform_fingerprint"] = identity(setup.waveform.path)["fingerprint"]
     if options.calibration is not None:
         source["calibration_fingerprint"] = digest(open_calibration(setup, options).identity)
-    write_cir(run, h, setup=setup, source=source, parameters=options.as_dict(), review=review)
+    job: dict[str, Any] = {"setup": setup, "source": source, "parameters": options.as_dict()}
+    if aligned is None:
+        write_snapshots(run, correlator, prepared.arrays, attrs, review=review, **job)
+    else:
+        write_cir(run, aligned, review=review, **job)
+
+
+def _identity_in_memory(capture: Capture) -> dict[str, str]:
+    from dask.base import tokenize
+
+    return {"fingerprint": tokenize(capture.reader)}

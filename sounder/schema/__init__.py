@@ -4,9 +4,10 @@ import tomllib
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+if TYPE_CHECKING:
+    import xarray as xr
 
 SCHEMA_VERSION = 1
 
@@ -36,11 +37,13 @@ def dataset(
     attrs: Mapping[str, Any] | None = None,
     *,
     signal_units: str = "1",
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Give plain arrays the dimensions, units and names that the group declares for them.
 
     Values and attributes that are None are left out. `signal_units` are the units of ``h``.
     """
+    import xarray as xr
+
     declared = layout(group)["variables"]
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[str, xr.Variable] = {}
@@ -60,7 +63,7 @@ def labels(group: str, name: str, signal_units: str = "1") -> dict[str, str]:
     return {"units": units.replace("{signal}", signal_units), "long_name": entry["long_name"]}
 
 
-def check(group: str, data: xr.Dataset) -> None:
+def check(group: str, data: "xr.Dataset") -> None:
     """Raise `TypeError` unless `data` is laid out as the group declares."""
     declared = layout(group)["variables"]
     for name, variable in data.variables.items():

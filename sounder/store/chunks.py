@@ -6,7 +6,6 @@ several copies, which costs more than the correlation does.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from sounder.errors import SounderError
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps
 from sounder.store.folders import Folder
+from sounder.store.gathering import Content
 from sounder.store.metadata import DOCUMENT, DamagedError, read_document
 from sounder.store.variables import chunk_places, chunk_shape, codec_names
 
@@ -23,8 +23,6 @@ CHUNK_TAPS = 512
 
 _READ_CELLS = 1 << 20
 _STORED = np.dtype("<c8")
-_PIECE_BYTES = 1 << 17
-"""Written at a time, so that the copy stays in the cache and needs no long run of free pages."""
 
 
 def replaced_error(run: str) -> SounderError:
@@ -130,19 +128,19 @@ class StoredSnapshots(Snapshots):
     def write_row(self, row: int, block: np.ndarray) -> None:
         """Store the snapshots of one whole row of chunks."""
         height, width = self.chunk
-        buffer = np.empty((max(_PIECE_BYTES // (width * _STORED.itemsize), 1), width), _STORED)
-
-        def pieces(column: int) -> Iterator[memoryview]:
-            for first in range(0, height, len(buffer)):
-                piece = buffer[: height - first]
-                part = block[first : first + len(piece), column * width : (column + 1) * width]
-                piece[: part.shape[0], : part.shape[1]] = part
-                if part.shape != piece.shape:
-                    piece[part.shape[0] :] = piece[:, part.shape[1] :] = 0
-                yield piece.data.cast("B")
-
-        for column in range(self.columns):
-            self.root.write(f"cir/h/c/{row}/{column}", pieces(column))
+        content = np.ascontiguousarray(block, _STORED).data.cast("B")
+        row_bytes, piece_bytes = self.size[1] * _STORED.itemsize, width * _STORED.itemsize
+        missing_rows = bytes((height - len(block)) * piece_bytes)
+        # Slices of the block are handed to the system as they lie, which saves a copy.
+        for column, first in enumerate(range(0, row_bytes, piece_bytes)):
+            count = min(piece_bytes, row_bytes - first)
+            starts = range(first, len(content), row_bytes)
+            pieces: list[Content] = [content]
+            if piece_bytes != row_bytes:
+                pieces = [content[start : start + count] for start in starts]
+            if padding := bytes(piece_bytes - count):
+                pieces = [part for piece in pieces for part in (piece, padding)]
+            self.root.write(f"cir/h/c/{row}/{column}", [*pieces, missing_rows])
 
     def lost_chunks(self) -> list[str]:
         """The keys of the chunks that are not there at their full length."""

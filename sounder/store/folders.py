@@ -15,8 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sounder.files import drafted, filesystem, is_object_store, is_url, move_remote
-
-Content = bytes | memoryview
+from sounder.store.gathering import Content, write_pieces
 
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 _REQUESTS_AT_ONCE = 16
@@ -113,9 +112,7 @@ class _Local(Folder):
         # An old file may be a link to one that a copy of the run shares.
         with suppress(FileNotFoundError):
             os.unlink(path)
-        with open(path, "wb") as file:
-            for piece in pieces:
-                file.write(piece)
+        write_pieces(path, list(pieces))
 
     def replace(self, key: str, content: bytes) -> None:
         with drafted(f"{self.path}/{key}") as file:

@@ -86,7 +86,7 @@ def _best_step(trial: Correlator, reference: Reference, periods: int) -> int | N
         power = np.sum(h.real**2 + h.imag**2, axis=0)
         scores.append(power.max() / (power.mean() or np.inf) - 1)
     runner_up, best = sorted([0.0, *scores])[-2:]
-    return steps[scores.index(best)] if best > _LEAD * runner_up else None
+    return steps[scores.index(best)] if best > max(_LEAD * runner_up, 0) else None
 
 
 def _polynomial(reference: Reference, step: int) -> tuple[int, ...]:

@@ -14,7 +14,7 @@ from sounder.waveforms.prbs import prbs
 def found_polynomial(x, setup):
     capture = as_capture(xr.DataArray(x))
     auto = setup.with_waveform(polynomial="auto")
-    return prepare(capture, auto, sounder.CorrelationOptions())[1].waveform.polynomial
+    return prepare(capture, auto, sounder.CorrelationOptions()).setup.waveform.polynomial
 
 
 @pytest.mark.parametrize("lags", [(8, 6, 5, 4), (9, 5), (10, 7), (12, 6, 4, 1), (12, 11, 10, 4)])
