@@ -50,4 +50,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # A batch system cancels with SIGTERM. Taken as Ctrl-C, it stops the workers and clears drafts.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="sounder")
+    try:
+        app(prog_name="sounder")
+    finally:
+        # Or the interpreter would search every object for cycles on its way out.
+        gc.freeze()

@@ -20,6 +20,7 @@ _PROBE_SAMPLES = 3 << 17
 _PROBE_PERIODS = (4, 64)
 _ABOVE_QUARTILE = 60
 """Noise exceeds this many times its lower quartile once in 30 million taps."""
+_FEW_PAIRS = 10
 _LEAST_SHARE = 0.05
 """Of the strongest tap's power. The many false taps of a folded spectrum turn the other way."""
 _BEYOND_CHANCE = 5.0
@@ -95,7 +96,8 @@ class Probes:
         earlier, later = (h[:-1], h[1:]) if len(pairs) == len(h) - 1 else (h[pairs], h[pairs + 1])
         lagged = (later * earlier.conj()).mean(axis=0)
         sizes = np.abs(lagged)
-        paths = standing_out(sizes**2)
+        # A mean of few products of noise has a longer tail than the noise.
+        paths = standing_out(sizes**2, 1 + _FEW_PAIRS / len(pairs))
         paths = paths[sizes[paths] >= _LEAST_SHARE * sizes.max()]
         if not len(paths):
             return None
@@ -118,10 +120,10 @@ class Probes:
         )
 
 
-def standing_out(power: np.ndarray) -> np.ndarray:
+def standing_out(power: np.ndarray, margin: float = 1.0) -> np.ndarray:
     """The taps of a profile that are neither noise nor part of an even floor of false taps."""
     quartile = np.partition(power, len(power) // 4)[len(power) // 4]
-    return np.flatnonzero(power > _ABOVE_QUARTILE * quartile)
+    return np.flatnonzero(power > margin * _ABOVE_QUARTILE * quartile)
 
 
 def common_shift(probes: Probes) -> float:
