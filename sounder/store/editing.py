@@ -96,7 +96,7 @@ class EditableRun(Run):
         }
         attrs = {"parameters": {}, **plain(data.attrs)}
         content = Group(variables, [str(name) for name in data.coords], attrs)
-        if self._draft is None and not files_of(self.root, [group]):
+        if self._draft is None and set(files_of(self.root, [group])) <= {f"{group}/{DOCUMENT}"}:
             self._write(group, content)
         else:
             with self.together():

@@ -72,6 +72,12 @@ class Folder(ABC):
     def remove_if_empty(self) -> None:
         """Remove the folder itself, if nothing is in it."""
 
+    def remove_if_hollow(self) -> None:
+        """Remove the folder if it holds nothing but empty folders, as a kill can leave them."""
+        if not is_url(self.path) and not os.path.islink(self.path):
+            for folder, _, _ in os.walk(self.path, topdown=False):
+                type(self)(folder).remove_if_empty()
+
     def _prune(self, keys: list[str]) -> None:
         for parent in _parents(keys):
             self.below(parent).remove_if_empty()
@@ -178,11 +184,17 @@ class _Local(Folder):
 class _Remote(Folder):
     def read(self, key: str, start: int = 0, count: int | None = None) -> bytes | None:
         fs, root = filesystem(self.path)
-        part = {} if count is None else {"start": start, "end": start + count}
+        # Asked for a whole object, s3fs would first ask for its size.
+        end = None if count is None else start + count
         try:
-            return fs.cat_file(f"{root}/{key}", **part)
+            return fs.cat_file(f"{root}/{key}", start=start, end=end)
         except _ABSENT:
             return None
+        except OSError as error:
+            # This is how S3 says that the object ends before `start`.
+            if error.errno != errno.EINVAL:
+                raise
+            return b""
 
     def write(self, key: str, pieces: Iterable[Content]) -> None:
         fs, root = filesystem(self.path)

@@ -95,6 +95,8 @@ def discard(root: Folder, keep_folder: bool = False) -> None:
     keys = files_of(root, schema.group_names())
     root.remove(key for key in keys if key in marks())
     root.remove(key for key in keys if key not in marks())
+    for name in {*schema.group_names(), RECEIPTS}.intersection(root.names()):
+        root.below(name).remove_if_hollow()
     # The root goes last, so that what an interruption leaves is still known as ours.
     root.remove(name for name in root.names() if final_name(name) == DOCUMENT)
     if not keep_folder:
