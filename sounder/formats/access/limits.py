@@ -8,4 +8,4 @@ MAX_EXPANSION = 10_000
 MAX_HEADER_BYTES = 1 << 21
 """What may stand above the samples of a text capture."""
 MAX_TEXT_BYTES = 1 << 28
-"""A text file that is read whole: a table, a setup, or a capture's JSON or XML description."""
+"""A text file that is read whole: a table, or a capture's JSON or XML description."""

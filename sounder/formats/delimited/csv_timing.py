@@ -14,6 +14,7 @@ from sounder.formats.delimited.csv_header import CsvHeader
 from sounder.formats.delimited.time_column import Precision, TimeBase, time_base
 
 _RISING_ROWS = 16
+_RISING_SHARE = 0.05
 _INTERVAL_KEYS = ("xinc", "sampleinterval", "xdelta", "tinc", "signalresolution")
 _ORIGIN_KEYS = ("xorg", "xstart", "t0")
 
@@ -24,16 +25,19 @@ def time_column(file: CaptureFile, header: CsvHeader) -> int | None:
         return 0
     if header.width == 1 or header.text("xdelta") is not None:
         return None
-    if (file.iq and header.width == 2) or header.text("signalformat") == "FLOAT":
-        named = TIME_NAME.fullmatch(header.names[0]) and header.names[0].lower() != "x"
-        return 0 if named or header.units[0] in SECONDS_IN else None
+    # Two columns that are said to be I and Q may well be called x and y.
+    is_pair = file.iq and header.width == 2
     for at, name in enumerate(header.names):
-        if TIME_NAME.fullmatch(name) or header.units[at] in SECONDS_IN:
+        named = TIME_NAME.fullmatch(name) and not (is_pair and name.lower() == "x")
+        if named or header.units[at] in SECONDS_IN:
             return at
     name = header.names[0]
     steps = np.diff(np.array([header.parse(row[0]) for row in header.rows], float))
-    rises = steps.size >= _RISING_ROWS and (steps >= 0).all() and (steps > 0).mean() > 0.05
-    return 0 if rises or INDEX_NAME.fullmatch(name) or not (name or file.iq) else None
+    # Rounded times repeat, but so do the samples of a slow ramp, under a header that has the rate.
+    least = 1 if header.text(*_INTERVAL_KEYS) else _RISING_SHARE
+    rises = steps.size >= _RISING_ROWS and (steps >= 0).all() and (steps > 0).mean() >= least
+    unnamed = not name and not file.iq and header.text("signalformat") != "FLOAT"
+    return 0 if rises or unnamed or INDEX_NAME.fullmatch(name) else None
 
 
 def timed(

@@ -161,6 +161,9 @@ def _interval(
     )
     # Adding the interval up in float32 rounds each step the same way, by up to half of this.
     spacing = _float32_spacing(np.abs(ends).max())
+    if spacing > 2 * interval:
+        # Such sums would stand still, so these times, perhaps of the day, were kept in float64.
+        spacing = float(np.spacing(np.abs(ends).max()))
     drift = spacing / 2 / interval
     printed = float(precision.step(ends).max())
     straight = wander <= 1.5 * (printed + spacing)
@@ -168,6 +171,7 @@ def _interval(
         near, noise, bias = _interval_near_zero(span, size, interval, precision)
         if not straight or abs(near / interval - 1) > tolerance + noise:
             return near, noise + bias
+        drift = min(drift, abs(near / interval - 1) + noise + bias)
     if not straight:
         tolerance = max(tolerance, 2 * wander / length)
     # Sums that round alike all along are straight, but their step is no round number.

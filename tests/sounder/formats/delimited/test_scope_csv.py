@@ -284,3 +284,8 @@ def test_a_decimal_comma_that_comes_late_is_not_a_thousands_mark(saved):
 def test_headings_between_blanks_keep_their_units(saved, header):
     capture = load_capture(saved(header + "".join(f"\n{n / 4} 500" for n in range(40)) + "\n"))
     assert (capture.sample_rate, capture[0]) == (4e6, 0.5)
+
+
+def test_a_column_of_times_is_never_taken_for_i(saved, codes):
+    with pytest.raises(SounderError, match="no partner"):
+        load_capture(saved(written("bare", codes)), iq=True)
