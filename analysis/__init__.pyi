@@ -1,9 +1,11 @@
 from .delay.options import DelayOptions as DelayOptions
 from .delay.stage import delay_profile as delay_profile
 from .doppler.options import DopplerOptions as DopplerOptions
+from .doppler.scattering import delay_doppler_map as delay_doppler_map
 from .doppler.stage import doppler_spectra as doppler_spectra
 from .exporting.workflow import export as export
 from .fits.result import summarize_fit as summarize_fit
+from .metrics.stage import channel_metrics as channel_metrics
 from .paths.options import PathOptions as PathOptions
 from .paths.stage import track_paths as track_paths
 from .pipeline.fitting import fit as fit

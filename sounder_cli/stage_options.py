@@ -48,6 +48,10 @@ OptionsFile = Annotated[
 RangeDb = Annotated[
     float | None, _flag("DB", "Leave taps this far below the peak out of the delay statistics.")
 ]
+AbsoluteDelay = Annotated[
+    bool,
+    typer.Option("--absolute-delay", help="Nothing arrives before delay 0: do not turn the axis."),
+]
 Section = Annotated[int | None, _flag("N", "Snapshots in a Doppler section.")]
 Overlap = Annotated[float | None, _flag("SHARE", "Overlap of Doppler sections, such as 0.5.")]
 Window = Annotated[
@@ -79,7 +83,9 @@ def analysis_options(flags: dict[str, Any]) -> "AnalysisOptions":
 
     path = flags["options"]
     tables = AnalysisOptions.parse(read_toml(path) if path else {}, str(path)).as_dict()
-    tables["pdp"] |= given(range_db=flags["range_db"])
+    tables["pdp"] |= given(
+        range_db=flags["range_db"], absolute_delay=flags["absolute_delay"] or None
+    )
     tables["doppler"] |= given(**{name: flags[name] for name in ("section", "overlap", "window")})
     tables["stationarity"] |= given(window=flags["wss_window"], percentile=flags["wss_percentile"])
     tables["paths"] |= given(method=flags["tracking"])

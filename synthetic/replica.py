@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from analysis.blocks import snapshot_interval
 from sounder.errors import SounderError
 from sounder.setup import Setup
 from sounder.snapshots import impulse_response
+from sounder.timing import usual_step
 from synthetic.clocks import Clocks
 from synthetic.impairments import Impairments
 from synthetic.responses import DelayAxis, Responses
@@ -59,7 +59,7 @@ def simulate_like(
 
     time, delay = h["time"].values, h["delay"].values
     axis = _delay_axis(h)
-    half = snapshot_interval(h) / 2 if len(time) > 1 else abs(time[0]) or 1.0
+    half = usual_step(time) / 2 if len(time) > 1 else abs(time[0]) or 1.0
     # A pass is tied to time 0; any other model starts where the recording does.
     elapsed = time if isinstance(agreed, Route) else time - time[0] + half
     channel = SCENES[scenario.table](agreed, float(elapsed.max() + half), seed)

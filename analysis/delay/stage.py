@@ -1,22 +1,30 @@
 """From h(t, tau) to the ``pdp`` group."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
-from analysis.blocks import Span, map_spans
 from analysis.delay.clusters import find_clusters
 from analysis.delay.options import DelayOptions
-from analysis.measures.circle import is_circular, unwrap_order
-from analysis.measures.coherence import coherence_bandwidths
-from analysis.measures.moments import mean_and_spread
+from analysis.delay.profile import absolute_order, spur_limit
+from analysis.delay.statistics import DelayStatistics, delay_statistics
+from analysis.measures.moments import spread_of
+from analysis.record import diagnosis
+from analysis.record.reader import Reader
+from analysis.record.record import Record
+from analysis.record.survey import Finding
+from analysis.record.surveying import survey_record
 from sounder import schema
 from sounder.errors import InsufficientDataError
-from sounder.noise import MIN_TAPS, noise_floor
-from sounder.snapshots import as_snapshots, power_sum
+from sounder.noise import noise_floor
 from sounder.units import from_db, to_db
 
 _CLUSTER_GAP_CELLS = 10
-_MAX_TASKS = 256
+
+_CLEAR_STARTS = ((0.7, 0.45), (0.1, 0.1))
+"""A channel's start is clear if it has this share of the peak's power, and the channel fills less
+than that share of the period."""
 
 
 def delay_profile(
@@ -24,103 +32,119 @@ def delay_profile(
 ) -> xr.Dataset:
     """The power delay profile P = mean over time of |h|^2, with its clusters and moments.
 
-    The mean delay, the RMS delay spread and the coherence bandwidth use the taps above the
-    threshold, less the noise floor. A circular delay axis is cut where it is empty for longest,
-    so a channel may wrap round its end.
+    The moments, the clusters and the coherence bandwidth describe the channel: the noise, the
+    taper's own width and the link's motion are taken out. A circular delay axis is cut where it is
+    empty for longest, so a channel may wrap round its end. The record is also surveyed here, once,
+    and later stages take that description from the result.
 
     Parameters
     ----------
     h
-        Impulse responses (time, delay), lazy or in memory.
+        Impulse responses (time, delay), lazy or in memory. Times are in s, or dates.
     options
         Thresholds.
     power
-        P (delay,) if it is already known, as it is for a stored run; `h` is then not read.
+        P (delay,) if it is already known, as it is for a stored run. It saves a pass over `h`.
 
     Returns
     -------
     xarray.Dataset
-        The ``pdp`` group; delays in s, powers linear.
+        The ``pdp`` group; delays in s, powers linear. What the record does not determine is NaN.
     """
-    options = options or DelayOptions()
-    delay = h["delay"].values
-    if len(delay) < 2:
-        raise InsufficientDataError("there is only one tap")
-    power = _mean_power(h) if power is None else power
-    spacing = float(delay[-1] - delay[0]) / (len(delay) - 1)
-    floor, threshold = noise_floor(power, options.noise_margin_db)
-    if options.noise_floor_db is not None:
-        floor = float(from_db(options.noise_floor_db))
-        threshold = floor * from_db(options.noise_margin_db)
-    if (spur_db := h.attrs.get("spur_level_db")) is not None:
-        # Between taps a path reads lower and its false taps do not; the margin covers that.
-        spurs = from_db(min(spur_db + options.noise_margin_db, -options.noise_margin_db))
-        threshold = max(threshold, power.max() * spurs)
-    if options.range_db is not None:
-        threshold = max(threshold, power.max() * from_db(-options.range_db))
-    significant = power > threshold
+    record, _, pdp = profile_record(h, options or DelayOptions(), power)
+    record.warn_of("delay")
+    return pdp
 
-    period = h.attrs.get("delay_period")
-    wraps = is_circular(delay, period)
-    order = unwrap_order(significant) if wraps else np.arange(len(delay))
-    gap = options.cluster_gap or _CLUSTER_GAP_CELLS / h.attrs.get("bandwidth", 1 / spacing)
-    profile = power[order]
+
+def profile_record(
+    h: xr.DataArray, options: DelayOptions, power: np.ndarray | None
+) -> tuple[Record, DelayStatistics, xr.Dataset]:
+    """`delay_profile`, with the record and the statistics behind it."""
+    reader = Reader.plain(h)
+    if reader.taps < 2:
+        raise InsufficientDataError("there is only one tap")
+    record = survey_record(reader, h.attrs, power, options.noise_floor_db)
+    found = delay_statistics(record, (0, record.snapshots), options, origin=0.0)
+    findings = found.fault, _doubtful_cut(record.tapered, found, options)
+    record = replace(record, survey=record.survey.with_findings(*findings))
+    view, taps, given = record.tapered, found.taps, record.axis.given
+    assert record.power is not None
+    assert view.power is not None
+
+    threshold = _threshold(view, taps.power, taps.noise.mean, options)
+    level = _threshold(view, view.power, view.noise, options)
+    significant = (view.power > level) & (record.power > level / record.taper_noise_gain)
+    order = taps.order % record.taps
+    profile, held = taps.power[order], taps.power[order] > threshold
+    gap = options.cluster_gap or _CLUSTER_GAP_CELLS / record.bandwidth
     clusters = find_clusters(
-        profile, significant[order], max(round(gap / spacing), 1), from_db(options.cluster_rise_db)
+        profile, held, max(round(gap / record.axis.step), 1), from_db(options.cluster_rise_db)
     )
     starts, peaks, ends = np.array(clusters, int).reshape(-1, 3).T
-    signal = np.where(significant[order], profile - floor, 0)
-    first = _first_peak(signal, signal.max() * from_db(-options.first_arrival_db))
-    excess = (np.arange(len(delay)) - first) * spacing
-    mean, spread = mean_and_spread(signal, excess)
-    arrival = delay[order[first]] if significant.any() else np.nan
+    # A taper that was added spreads a path over more taps.
+    signal = np.where(held, profile - taps.noise.mean, 0) / record.taper_noise_gain
+    first = found.first_tap if np.isfinite(found.first_tap) else taps.order[0]
+    excess = (taps.order - first) * record.axis.step
+    delay, own_tap = h["delay"].values, np.abs(order[peaks, None] - given).argmin(axis=1)
     values = {
-        "power": power,
+        "power": record.power[given],
+        "channel_power": taps.power[given],
         "delay": delay,
-        "excess_delay": excess[np.argsort(order)],
-        "significant": significant,
-        "noise_floor": floor,
+        "excess_delay": excess[np.argsort(order)][given],
+        "significant": significant[given],
+        "noise_floor": taps.noise.mean / record.taper_noise_gain,
         "threshold": threshold,
-        "dynamic_range_db": to_db(power.max() / floor) if len(power) >= MIN_TAPS else np.nan,
-        "peak_delay": delay[power.argmax()],
-        "first_arrival": arrival,
-        "mean_delay": _on_axis(arrival + mean, delay[0], spacing, period if wraps else None),
-        "mean_excess_delay": mean,
-        "rms_delay_spread": spread,
+        "moment_threshold": found.threshold,
+        "dynamic_range_db": taps.dynamic_range_db + to_db(record.taper_noise_gain),
+        "peak_delay": delay[record.power[given].argmax()],
+        "first_arrival": found.values["first_arrival"].value,
+        "mean_delay": found.values["mean_delay"].value,
+        "mean_excess_delay": np.maximum(found.values["mean_excess_delay"].value, 0),
+        "rms_delay_spread": spread_of(np.array(found.values["rms_delay_spread"].value)),
         "coherence_level": np.array(options.coherence_levels, float),
-        "coherence_bandwidth": coherence_bandwidths(signal, spacing, options.coherence_levels),
-        "cluster_tap": order[peaks],
-        "cluster_delay": delay[order[peaks]],
+        "coherence_bandwidth": found.coherence_bandwidth,
+        "cluster_tap": own_tap,
+        "cluster_delay": delay[own_tap],
         "cluster_excess_delay": excess[peaks],
         "cluster_power": profile[peaks],
         "cluster_energy": np.array([signal[a : b + 1].sum() for a, _, b in clusters], float),
         "cluster_start": excess[starts],
         "cluster_end": excess[ends],
     }
-    attrs = {"snapshots": h.sizes["time"], "delay_period": period, "parameters": options.as_dict()}
-    return schema.dataset("pdp", values, attrs, signal_units=h.attrs.get("units", "1"))
+    attrs = {
+        "snapshots": record.snapshots,
+        "bandwidth": view.bandwidth,
+        "taper": view.taper,
+        "parameters": options.as_dict(),
+        **record.description(),
+    }
+    return record, found, schema.dataset("pdp", values, attrs, signal_units=record.units)
 
 
-def _mean_power(h: xr.DataArray) -> np.ndarray:
-    count, size = h.sizes["time"], as_snapshots(h).block_size
-    spans = [(start, min(start + size, count)) for start in range(0, count, size)]
-    total = np.zeros(h.sizes["delay"])
-    # In rounds, so that the blocks' sums of a long record are never all in memory.
-    for first in range(0, len(spans), _MAX_TASKS):
-        total += sum(map_spans(_block_power, h, spans[first : first + _MAX_TASKS], "Delay profile"))
-    return total / count
+def _threshold(view: Record, power: np.ndarray, floor: float, options: DelayOptions) -> float:
+    """The power from which a tap is surely a path's, and strong enough to be studied alone."""
+    threshold = floor * from_db(options.noise_margin_db)
+    if options.noise_floor_db is None:
+        threshold = noise_floor(power[view.axis.measured], options.noise_margin_db).threshold
+    depth = max(spur_limit(view, options), from_db(-(options.range_db or np.inf)))
+    return float(max(threshold, power.max() * depth))
 
 
-def _block_power(block: np.ndarray, _: Span) -> np.ndarray:
-    return power_sum(block)
-
-
-def _first_peak(signal: np.ndarray, least: float) -> int:
-    """The first tap above `least` that is no weaker than the next."""
-    return int(np.argmax((signal > least) & (signal >= np.append(signal[1:], 0))))
-
-
-def _on_axis(delay: float, start: float, spacing: float, period: float | None) -> float:
-    """Wrap a delay into the period; within half a tap of the start it stays there."""
-    edge = start - spacing / 2
-    return delay if period is None else edge + (delay - edge) % period
+def _doubtful_cut(view: Record, found: DelayStatistics, options: DelayOptions) -> Finding | None:
+    """Whether turning the axis has put a path first that may just as well be the last."""
+    taps = found.taps
+    if not view.circular or found.profile is None or view.why_not("delay"):
+        return None
+    counted = taps.power - taps.noise.mean > max(
+        found.threshold, taps.power.max() * from_db(-options.first_arrival_db)
+    )
+    chosen = taps.order[counted[taps.order % view.taps]]
+    stored = absolute_order(view, taps.power)
+    stored = stored[counted[stored % view.taps]]
+    if not chosen.size or (chosen[0] - stored[0]) % view.taps == 0:
+        return None
+    start = taps.power[chosen[chosen < chosen[0] + _CLUSTER_GAP_CELLS / view.spacing] % view.taps]
+    strength, share = start.max() / taps.power.max(), np.ptp(chosen) / view.taps
+    if any(strength > least and share < most for least, most in _CLEAR_STARTS):
+        return None
+    return diagnosis.doubtful_cut(float(view.on_axis(found.first_tap)))

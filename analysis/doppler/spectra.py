@@ -1,21 +1,24 @@
-"""The kernel: spectrum, time correlation and moments of one section."""
+"""The kernel: spectrum, time correlation and moments of each tap in one section."""
 
 import numpy as np
 from scipy import fft
 
-from analysis.measures.coherence import first_crossing
-from analysis.measures.moments import mean_and_spread
-from sounder.tapers import band_taper
+from analysis.measures.moments import spread_of
+from analysis.measures.spectra import (
+    COHERENCE_LEVEL,
+    FINE,
+    OVER_WHITE,
+    doppler_moments,
+    mirrored,
+    periodogram,
+    white_share,
+    wrapped,
+)
+from analysis.measures.support import Noise, support
 
-_TAPERS = {"blackmanharris": "blackman-harris", "boxcar": "none"}
-_FALSE_ALARM = 0.01
 _PEAK_OVERSAMPLING = 4
-_COHERENCE_LEVEL = 0.5
-
-
-def section_window(name: str, length: int) -> np.ndarray:
-    """The periodic window of that name, as ``scipy.signal.get_window`` gives it."""
-    return band_taper(_TAPERS.get(name, name), np.arange(length) / length - 0.5)
+_PIECES = 8
+_DEEPEST = 1e-12
 
 
 def lag_count(length: int) -> int:
@@ -24,42 +27,58 @@ def lag_count(length: int) -> int:
 
 
 def section_spectra(
-    block: np.ndarray, window: str, interval: float, noise: float
+    block: np.ndarray, window: str, interval: float, noise: np.ndarray, image: float
 ) -> dict[str, np.ndarray]:
     """The ``doppler`` group's variables for a section `block` (time, tap), each with tap first.
 
-    S[f] = |sum over n of w[n] h[n] exp(-j 2 pi f n dt)|^2 / (N sum w^2), which sums to the tap's
-    power. `noise` is the power of a tap without signal.
+    `noise` is the power of a tap without signal, by rising frequency. Each tap may hold a folded
+    `image` of that share of the strongest tap's spectrum.
     """
-    series, length = block.T.astype(np.complex128), len(block)
-    weights = section_window(window, length)
-    fine = np.abs(fft.fft(series * weights, _PEAK_OVERSAMPLING * length)) ** 2
-    fine /= length * np.sum(weights**2)
-    spectrum = fft.fftshift(fine[:, ::_PEAK_OVERSAMPLING], axes=-1)
-    frequency = fft.fftshift(fft.fftfreq(length, interval))
+    series, length = np.ascontiguousarray(block.T), len(block)
+    finest = periodogram(series, window, _PEAK_OVERSAMPLING * length)
+    spectrum = _every(_PEAK_OVERSAMPLING, finest)
+    # Only under Hann's window is a line's own width both small and known.
+    fine = (
+        _every(_PEAK_OVERSAMPLING // FINE, finest)
+        if window == "hann"
+        else periodogram(series, size=FINE * length)
+    )
     # The profile's floor includes static artefacts, and the median any spectrum that is wide.
-    floor = np.minimum(np.median(spectrum, axis=-1) / np.log(2), noise / length)
-    threshold = np.maximum(floor * np.log(length / _FALSE_ALARM), 1e-12 * spectrum.max(axis=-1))
-    signal = np.where(spectrum > threshold[:, None], spectrum - floor[:, None], 0)
-    # The axis is circular: cut it opposite the spectrum's centre.
-    turns = signal @ np.exp(2j * np.pi * frequency * interval)
-    centre = np.angle(turns)[:, None] / (2 * np.pi * interval)
-    mean, spread = mean_and_spread(signal, centre + _wrap(frequency - centre, interval))
-    correlation = _time_correlation(series)
+    floor = np.minimum(np.median(spectrum, axis=-1) / np.log(2), noise.mean() / length).astype(
+        float
+    )
+    level = floor[:, None] * np.repeat(noise / (noise.mean() or 1), FINE)
+    quietest = _quietest(spectrum)
+    white = white_share(quietest, noise.mean() / length, spectrum)
+    level = np.where(white[:, None] > 0, quietest[:, None], level)
+    least = np.maximum(image * mirrored(fine[0]), _DEEPEST * fine.max(axis=-1, keepdims=True))
+    least = np.maximum(least, (white[:, None] > 0) * OVER_WHITE * level)
+    signal = np.where(support(fine, Noise(level, 1.0), 1 / FINE, least), fine - level, 0)
+    moments = doppler_moments(signal, interval)
+    spread = np.where(moments.swamped(white, interval), np.nan, spread_of(moments.variance))
+    peak = (_peak(finest) - finest.shape[-1] // 2) / finest.shape[-1]
     return {
         "spectrum": spectrum.astype(np.float32),
-        "correlation": correlation.astype(np.complex64),
+        "correlation": _time_correlation(series).astype(np.complex64),
         "noise_floor": floor,
-        "threshold": threshold,
-        "peak_doppler": _wrap(_peak(fine) / (fine.shape[-1] * interval), interval),
-        "mean_doppler": _wrap(mean, interval),
+        "threshold": floor + Noise(floor, 1.0).margin(fine.shape[-1]),
+        "peak_doppler": np.where(signal.any(axis=-1), wrapped(peak / interval, interval), np.nan),
+        "mean_doppler": wrapped(moments.mean, interval),
         "rms_doppler_spread": spread,
-        "coherence_time": first_crossing(np.abs(correlation), interval, _COHERENCE_LEVEL),
+        "coherence_time": moments.correlation.fall(COHERENCE_LEVEL),
     }
 
 
-def _wrap(frequency: np.ndarray, interval: float) -> np.ndarray:
-    return ((frequency * interval + 0.5) % 1 - 0.5) / interval
+def _quietest(spectra: np.ndarray) -> np.ndarray:
+    """The level of the quietest eighth of each spectrum, less what chance takes off a minimum."""
+    pieces = np.array_split(spectra, min(_PIECES, spectra.shape[-1] // 4), axis=-1)
+    lowest = np.min([piece.mean(axis=-1, dtype=float) for piece in pieces], axis=0)
+    return lowest * (1 + 1.5 / np.sqrt(pieces[-1].shape[-1]))
+
+
+def _every(step: int, spectra: np.ndarray) -> np.ndarray:
+    """Every `step`-th frequency, with 0 among them."""
+    return spectra[:, spectra.shape[-1] // 2 % step :: step]
 
 
 def _peak(spectrum: np.ndarray) -> np.ndarray:
@@ -67,7 +86,7 @@ def _peak(spectrum: np.ndarray) -> np.ndarray:
     index = spectrum.argmax(axis=-1)[:, None]
     around = np.take_along_axis(spectrum, (index + np.arange(-1, 2)) % spectrum.shape[-1], -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        left, top, right = np.log(around).T
+        left, top, right = np.log(around.astype(float)).T
         return index[:, 0] + (left - right) / (2 * (left - 2 * top + right))
 
 

@@ -9,21 +9,23 @@ import xarray as xr
 
 from analysis.exporting.csv_tables import write_csv
 from analysis.exporting.streaming import blocks
-from analysis.stationarity.windows import moment_k_factor
+from analysis.measures.envelope import FEWEST_SAMPLES, Envelope
 from sounder.errors import InsufficientDataError, warn
 from sounder.files import PathLike, basename, new_file
 from sounder.store.metadata import plain
 from sounder.store.run import Run
 from sounder.units import to_db
 
-_FEWEST_SNAPSHOTS = 16
-"""Fewer say nothing of how a tap fades."""
+_DEPTH = 10**-2.5
+"""The spectrum's edge is where it has fallen to this share of its peak, or into the noise."""
 
 
 def delay_line(run: Run) -> dict[str, Any]:
     """The significant taps from the first arrival on, the first one's K and the Doppler's edge."""
     pdp = run.read("pdp")
     excess, power = pdp["excess_delay"].values, pdp["power"].values
+    # The first arrival lies between taps; the line starts at the nearest.
+    excess = excess - excess[np.abs(excess).argmin()]
     taps = np.flatnonzero(pdp["significant"].values & (excess >= 0))
     if not taps.size:
         raise InsufficientDataError(
@@ -40,7 +42,7 @@ def delay_line(run: Run) -> dict[str, Any]:
     return {
         "delays": excess[taps],
         "gains_db": to_db(power[taps] / power[taps].max()),
-        "k_factor": _k_factor(run.read("cir")["h"], taps[:1]),
+        "k_factor": _k_factor(run.read("cir")["h"], taps[:1], float(pdp["noise_floor"])),
         "max_doppler": edge,
         "doppler_resolution": resolution,
         "first_arrival": float(pdp["first_arrival"]),
@@ -66,18 +68,19 @@ def _changes(windows: xr.Dataset) -> bool:
     return bool(usual < record / 2)
 
 
-def _k_factor(h: xr.DataArray, tap: np.ndarray) -> float:
-    if h.sizes["time"] < _FEWEST_SNAPSHOTS:
+def _k_factor(h: xr.DataArray, tap: np.ndarray, noise: float) -> float:
+    if h.sizes["time"] < FEWEST_SAMPLES:
         return np.nan
-    power = np.abs(np.concatenate([block for _, block in blocks(h, taps=tap)]), dtype=float) ** 2
-    return moment_k_factor(power.mean(), np.mean(power**2))
+    series = np.concatenate([block for _, block in blocks(h, taps=tap)])[:, 0]
+    return Envelope.of(series, noise).k_factor().best()
 
 
 def _doppler_edge(windows: xr.Dataset) -> tuple[float, float]:
     """The largest shift at which the mean spectrum passes its threshold, and a bin's width."""
     frequency = windows["frequency"].values
     resolution = float(frequency[1] - frequency[0])
-    above = windows["local_doppler_spectrum"].mean("wss") > windows["doppler_threshold"].mean()
+    spectrum = windows["local_doppler_spectrum"].mean("wss")
+    above = spectrum > max(windows["doppler_threshold"].mean(), _DEPTH * spectrum.max())
     if not above.any():
         return np.nan, resolution
     # The taper spreads every shift into the next bin.

@@ -7,10 +7,14 @@ import numpy as np
 import xarray as xr
 
 from analysis.exporting.streaming import BLOCK_CELLS, blocks
-from analysis.stationarity.windows import excess_delays
+from analysis.measures.circle import is_circular, unwrap_order
 from sounder.errors import InsufficientDataError
 from sounder.files import PathLike, new_file
 from sounder.store.run import Run
+from sounder.units import from_db
+
+_DEPTH_DB = 25.0
+"""Taps further under a window's peak are left out, unless the analysis set a range."""
 
 
 def write_sionna(run: Run, path: PathLike, overwrite: bool) -> tuple[int, ...]:
@@ -21,7 +25,9 @@ def write_sionna(run: Run, path: PathLike, overwrite: bool) -> tuple[int, ...]:
     """
     windows, h = run.read("stationarity"), run.read("cir")["h"]
     delay, period = windows["delay"].values, windows.attrs.get("delay_period")
-    above = (windows["local_pdp"] > windows["delay_threshold"]).values
+    depth = from_db(-windows.attrs["parameters"].get("dynamic_range_db", _DEPTH_DB))
+    level = np.maximum(windows["delay_threshold"], depth * windows["local_pdp"].max("delay"))
+    above = (windows["local_pdp"] > level).values
     chosen = [np.flatnonzero(row) for row in above]
     counts = np.array([taps.size for taps in chosen])
     if not counts.any():
@@ -34,7 +40,7 @@ def write_sionna(run: Run, path: PathLike, overwrite: bool) -> tuple[int, ...]:
     for example, taps in enumerate(chosen):
         if taps.size:
             tau[example, ..., : taps.size] = delay[taps]
-            _, excess[example, ..., : taps.size] = excess_delays(delay, above[example], period)
+            excess[example, ..., : taps.size] = _excess_delays(delay, above[example], period)
     length = int(windows["window_snapshots"])
     shape = (len(chosen), 1, 1, 1, 1, int(counts.max()), length)
     arrays = {
@@ -68,3 +74,10 @@ def _write_example(
         for snapshot, block in blocks(h, start, start + length, part):
             rows[: part.size, snapshot - start : snapshot - start + len(block)] = block.T
         member.write(rows.data.cast("B"))
+
+
+def _excess_delays(delay: np.ndarray, significant: np.ndarray, period: float | None) -> np.ndarray:
+    """Of each significant tap after the first; a circular profile starts after its widest gap."""
+    order = unwrap_order(significant) if is_circular(delay, period) else np.arange(delay.size)
+    excess = delay[significant] - delay[order[significant[order].argmax()]]
+    return excess % period if period else excess

@@ -1,18 +1,23 @@
 """Adding the analysis groups to a run."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
-from analysis.delay.stage import delay_profile
-from analysis.doppler.stage import doppler_spectra
+from analysis.delay.stage import profile_record
+from analysis.delay.statistics import DelayStatistics
+from analysis.doppler.stage import record_spectra
+from analysis.metrics.stage import record_metrics
+from analysis.metrics.windows import Window
 from analysis.paths.stage import track_paths
 from analysis.pipeline.options import AnalysisOptions
-from analysis.pipeline.summary import summarize_run
-from analysis.stationarity.stage import stationarity_windows
-from sounder.allocator import release_freed_blocks
-from sounder.errors import InsufficientDataError, SounderError
+from analysis.pipeline.summary import summarize_run, warn_of_diagnosis
+from analysis.record.record import Record
+from analysis.record.surveying import describe
+from analysis.stationarity.stage import record_windows
+from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.files import PathLike
 from sounder.setup import Setup, choose_setup
 from sounder.store.editing import EditableRun
@@ -24,9 +29,12 @@ _STAGES = {
     "pdp": ("pdp",),
     "doppler": ("doppler",),
     "stationarity": ("stationarity",),
+    "metrics": ("metrics",),
     "paths": ("paths", "tracks"),
 }
-_BUILT_ON = ("pdp", "stationarity")
+
+_OUTDATED_DEFAULTS = {"dynamic_range_db": 25.0}
+"""What groups without a survey record for an option that was left out."""
 
 
 def analyze(
@@ -68,54 +76,26 @@ def analyze_into(
 ) -> None:
     """Write the missing groups of a run whose lock is held, or all of them with `overwrite`."""
     cir, setup = run.read("cir"), _merged_setup(run, given)
-    h = cir["h"]
-    if setup.receiver.carrier_frequency is not None:
-        h = h.assign_attrs(carrier_frequency=setup.receiver.carrier_frequency)
     requests = options.as_dict()
     requests["paths"]["geometry"] = setup.as_dict().get("geometry")
     done = [] if overwrite else [s for s, groups in _STAGES.items() if all(map(run.has, groups))]
-    for stage in done:
-        if run.attrs.get("analysis", {}).get(stage) != requests[stage]:
-            raise SounderError(
-                f"{run.path} already has a '{stage}' group made with other settings. Pass "
-                "--overwrite to replace it, or analyze a copy of the run."
-            )
+    recorded = {stage: _kept(run, stage, requests[stage]) for stage in done if stage in requests}
+    analysis = _Analysis(run, cir, setup, options)
     results: dict[str, xr.Dataset] = {}
-    inputs: dict[str, xr.Dataset] = {}
-    skipped: dict[str, str] = {}
-
-    def needed(group: str) -> xr.Dataset:
-        if group in skipped:
-            raise InsufficientDataError(skipped[group])
-        if group not in inputs:
-            inputs[group] = run.read(group)
-        return inputs[group]
-
-    def paths() -> tuple[xr.Dataset, ...]:
-        windows = None if "stationarity" in skipped else needed("stationarity")
-        return track_paths(h, needed("pdp"), windows, setup.geometry, options.paths)
-
-    stages: dict[str, Callable[[], tuple[xr.Dataset, ...]]] = {
-        "pdp": lambda: (delay_profile(h, options.pdp, power=cir["mean_power"].values),),
-        "doppler": lambda: (doppler_spectra(h, needed("pdp"), options.doppler),),
-        "stationarity": lambda: (stationarity_windows(h, needed("pdp"), options.stationarity),),
-        "paths": paths,
-    }
 
     def store() -> None:
-        run.update_attrs(setup=setup.as_dict(), analysis=requests, skipped=skipped)
-        for group, data in results.items():
-            run.write(group, data)
-        results.clear()
-        release_freed_blocks()
+        run.update_attrs(
+            setup=setup.as_dict(), analysis=requests | recorded, skipped=analysis.skipped
+        )
+        while results:
+            run.write(group := next(iter(results)), results.pop(group))
 
     for stage, groups in _STAGES.items():
         if stage not in done:
             try:
-                results.update(zip(groups, stages[stage](), strict=True))
-                inputs |= {group: results[group] for group in groups if group in _BUILT_ON}
+                results.update(zip(groups, getattr(analysis, stage)(), strict=True))
             except InsufficientDataError as error:
-                skipped[stage] = str(error)
+                analysis.skipped[stage] = str(error)
             # Old results stay until all the new ones are made; new ones are saved as they come.
             if not overwrite:
                 store()
@@ -124,10 +104,89 @@ def analyze_into(
             for group in ("fits", *(group for groups in _STAGES.values() for group in groups)):
                 run.remove(group)
         store()
+    warn_of_diagnosis(run)
+
+
+def _kept(run: Run, stage: str, request: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a stage that is done already, which have to be those asked for."""
+    stored = run.attrs.get("analysis", {}).get(stage, {})
+    defaults = AnalysisOptions().as_dict()[stage]
+    outdated = "survey" not in (run.group_attrs("pdp") or {})
+    for name in {*stored, *request}:
+        wanted = request.get(name, _OUTDATED_DEFAULTS.get(name) if outdated else None)
+        if stored.get(name, defaults.get(name)) not in (wanted, request.get(name)):
+            raise SounderError(
+                f"{run.path} already has a '{stage}' group made with other settings. Pass "
+                "--overwrite to replace it, or analyze a copy of the run."
+            )
+    if outdated and stage == "pdp":
+        warn(
+            f"The spreads stored in {run.path} outside 'metrics' still include the taper, the "
+            "noise and the link's motion. Pass --overwrite to correct them."
+        )
+    return stored
+
+
+@dataclass
+class _Analysis:
+    """The stages of one run, each a method that gives its groups. They share what they find."""
+
+    run: Run
+    cir: xr.Dataset
+    setup: Setup
+    options: AnalysisOptions
+    skipped: dict[str, str] = field(default_factory=dict)
+    _groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    _record: Record | None = None
+    _whole: DelayStatistics | None = None
+    _windows: list[Window] | None = None
+
+    @cached_property
+    def h(self) -> xr.DataArray:
+        known = self.setup.receiver.as_dict()
+        names = ("carrier_frequency", "propagation_speed")
+        return self.cir["h"].assign_attrs({name: known[name] for name in names if name in known})
+
+    def pdp(self) -> tuple[xr.Dataset]:
+        power = self.cir["mean_power"].values
+        self._record, self._whole, pdp = profile_record(self.h, self.options.pdp, power)
+        return (self._groups.setdefault("pdp", pdp),)
+
+    def doppler(self) -> tuple[xr.Dataset]:
+        return (record_spectra(self._described(), self._group("pdp"), self.options.doppler),)
+
+    def stationarity(self) -> tuple[xr.Dataset]:
+        found, self._windows = record_windows(
+            self._described(), self._group("pdp"), self.options.stationarity, self._whole
+        )
+        return (self._groups.setdefault("stationarity", found),)
+
+    def metrics(self) -> tuple[xr.Dataset]:
+        inputs = self._described(), self._group("pdp"), self._stationarity()
+        windows, self._windows = self._windows, None
+        return (record_metrics(*inputs, windows, self._whole),)
+
+    def paths(self) -> tuple[xr.Dataset, xr.Dataset]:
+        inputs = self.h, self._group("pdp"), self._stationarity()
+        return track_paths(*inputs, self.setup.geometry, self.options.paths)
+
+    def _group(self, name: str) -> xr.Dataset:
+        if name in self.skipped:
+            raise InsufficientDataError(self.skipped[name])
+        if name not in self._groups:
+            self._groups[name] = self.run.read(name)
+        return self._groups[name]
+
+    def _stationarity(self) -> xr.Dataset | None:
+        return None if "stationarity" in self.skipped else self._group("stationarity")
+
+    def _described(self) -> Record:
+        self._record = self._record or describe(self.h, self._group("pdp"))
+        return self._record
 
 
 def _merged_setup(run: Run, given: Setup | None) -> Setup:
-    """The run's setup with the geometry and the carrier of `given`."""
+    """The run's setup with the geometry, the carrier and the propagation speed of `given`."""
     stored = run.setup
     if given is None:
         return stored
@@ -137,5 +196,6 @@ def _merged_setup(run: Run, given: Setup | None) -> Setup:
             f"{run.path} was recorded at {old:.10g} Hz, which conflicts with the setup's "
             f"carrier_frequency of {new:.10g} Hz. Correct the setup, or redo the run with it."
         )
-    merged = stored.with_receiver(carrier_frequency=old or new)
+    speed = given.receiver.propagation_speed or stored.receiver.propagation_speed
+    merged = stored.with_receiver(carrier_frequency=old or new, propagation_speed=speed)
     return merged.model_copy(update={"geometry": given.geometry or stored.geometry})

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from analysis.record.survey import Finding, Survey
+from sounder.errors import warn
 from sounder.store.metadata import plain
 from sounder.store.run import Run
 from sounder.store.summary import summarize_cir
@@ -26,7 +28,31 @@ def summarize_run(run: Run) -> dict[str, Any]:
         for name, reason in run.attrs.get("skipped", {}).items()
         if not run.has(name.replace("fit ", "fits/"))
     }
-    return plain({**summarize_cir(run), **findings, "skipped": skipped})
+    facts, found = summarize_cir(run), diagnosis(run)
+    facts["warnings"] = [*facts["warnings"], *(each.message for each in found)]
+    facts["diagnosis"] = [each.as_dict() for each in found]
+    return plain({**facts, **_metrics(run), **findings, "skipped": skipped})
+
+
+def diagnosis(run: Run) -> tuple[Finding, ...]:
+    """What the analysis found to be wrong with the record; nothing if it has not been analyzed."""
+    for group in ("pdp", "metrics"):
+        if run.has(group) and (survey := (run.group_attrs(group) or {}).get("survey")):
+            return Survey.parse(survey, f"{run.path}: the stored survey").findings
+    return ()
+
+
+def warn_of_diagnosis(run: Run) -> None:
+    """Repeat the stored `diagnosis` as warnings, as every command that reads a run does."""
+    for finding in diagnosis(run):
+        warn(finding.message)
+
+
+def _metrics(run: Run) -> dict[str, Any]:
+    if not run.has("metrics"):
+        return {}
+    attrs = run.group_attrs("metrics") or {}
+    return {"metrics": attrs["typical"], "metrics_basis": attrs["basis"]}
 
 
 def _rows(**columns: np.ndarray) -> list[dict[str, Any]]:

@@ -1,3 +1,4 @@
+from .distributions import plot_metric_distribution as plot_metric_distribution
 from .fits import fit_figure as fit_figure
 from .fits import fit_plots as fit_plots
 from .fits_link import plot_beam as plot_beam
@@ -25,6 +26,7 @@ from .multipath import plot_paths as plot_paths
 from .multipath import plot_tracks as plot_tracks
 from .profiles import plot_delay_profile as plot_delay_profile
 from .profiles import plot_doppler_spectra as plot_doppler_spectra
+from .scattering import plot_delay_doppler as plot_delay_doppler
 from .style import new_figure as new_figure
 from .style import save_figure as save_figure
 from .validation import plot_overlay as plot_overlay

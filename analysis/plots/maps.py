@@ -1,19 +1,22 @@
 """Power against time and delay, or time and Doppler shift, with the tracks on it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from analysis.blocks import Span, map_spans, snapshot_interval
-from analysis.delay.stage import delay_profile
+from analysis.delay.options import DelayOptions
+from analysis.delay.stage import profile_record
 from analysis.plots.canvas import Map, legend_above, level_range
 from analysis.plots.rasters import Timeline, hold_columns, pixels, pool_size, pooled, subdivided
 from analysis.plots.style import BLACK
 from analysis.plots.zoom import Zoom, touched
-from sounder.snapshots import as_snapshots, has_interval
+from analysis.record.reader import Reader
+from sounder.timing import Span
 from sounder.units import to_db
 
 _FLOOR_SHARE = 0.25
@@ -44,21 +47,21 @@ def plot_impulse_response(
     zoom
         Show and read only the delays around the signal.
     """
-    time, delay = h["time"].values, h["delay"].values
+    reader = Reader.plain(h)
+    time, delay = reader.time, reader.axis.values
     significant, strongest = np.zeros(len(delay), bool), 0
     if zoom and len(delay) > 1:
-        pdp = delay_profile(h) if pdp is None else pdp
-        significant, strongest = pdp["significant"].values, int(pdp["power"].values.argmax())
-    rows = _delays(h, significant, strongest, paths if zoom else None)
+        pdp = profile_record(h, DelayOptions(), None)[2] if pdp is None else pdp
+        significant[reader.axis.given] = pdp["significant"].values
+        strongest = reader.axis.given[pdp["power"].values.argmax()]
+    rows = _delays(delay, h.attrs, significant, strongest, paths if zoom else None)
     width, height = pixels(axis)
-    timed = len(time) > 1 and has_interval(h)
-    timeline = Timeline.of(time, snapshot_interval(h) if len(time) > 1 else 1, width)
-    size = pool_size(len(rows.index), height)
-    column, block = timeline.column, as_snapshots(h).block_size
-    spans = [(start, min(start + block, len(time))) for start in range(0, len(time), block)]
+    timed = len(time) > 1 and reader.timed
+    timeline = Timeline.of(time, reader.interval if len(time) > 1 else 1, width)
+    size, column = pool_size(len(rows.index), height), timeline.column
     power = np.full((column[-1] + 1, -(-len(rows.index) // size)), np.nan, np.float32)
     kernel = partial(_hold_peaks, column.astype(np.int32), size)
-    for columns, held in map_spans(kernel, h, spans, "Figures", rows.index):
+    for columns, held in reader.map_blocks(kernel, reader.blocks(), "Figures", rows.index):
         power[columns] = np.fmax(power[columns], held)
     shown = Map(timeline, rows, size, power)
     _draw(axis, shown, "Impulse response", "delay", paths, timed)
@@ -89,7 +92,8 @@ def plot_time_delay(
     """
     power = stationarity["local_pdp"].values
     significant = occupied_taps(stationarity) & zoom
-    rows = _delays(stationarity, significant, power.max(axis=0).argmax(), paths if zoom else None)
+    delay, strongest = stationarity["delay"].values, power.max(axis=0).argmax()
+    rows = _delays(delay, stationarity.attrs, significant, strongest, paths if zoom else None)
     step = float(stationarity["window"])
     shown = _reduced(axis, stationarity["time"].values, step, rows, power)
     _draw(axis, shown, "Local delay profiles", "delay", paths)
@@ -136,12 +140,13 @@ def plot_time_doppler(
 
 
 def _delays(
-    data: xr.DataArray | xr.Dataset,
+    delay: np.ndarray,
+    attrs: Mapping[str, Any],
     significant: np.ndarray,
     strongest: int,
     paths: xr.Dataset | None,
 ) -> Zoom:
-    delay, period = data["delay"].values, data.attrs.get("delay_period")
+    period = attrs.get("delay_period")
     if paths is not None:
         significant = significant | touched(delay, paths["delay"].values, period)
     return Zoom.on_delay(delay, significant, strongest, period)

@@ -23,6 +23,8 @@ _ABOVE_NOISE_DB = 6
 def plot_delay_profile(axis: Axes, pdp: xr.Dataset, *, zoom: bool = True) -> None:
     """Draw the power delay profile in dB, with its clusters and its threshold.
 
+    The link's own motion is taken out, and a path has a tapered pulse.
+
     Parameters
     ----------
     axis
@@ -32,8 +34,8 @@ def plot_delay_profile(axis: Axes, pdp: xr.Dataset, *, zoom: bool = True) -> Non
     zoom
         Show only the delays around the taps above the threshold.
     """
-    power, period = pdp["power"].values, pdp.attrs.get("delay_period")
-    significant = pdp["significant"].values & zoom
+    power, period = pdp.get("channel_power", pdp["power"]).values, pdp.attrs.get("delay_period")
+    significant = (power > float(pdp["threshold"])) & zoom
     taps = Zoom.on_delay(pdp["delay"].values, significant, int(power.argmax()), period)
     scale, unit = scaled(taps.limits, "s")
     low, high = _levels(power[taps.index], float(pdp["noise_floor"]))

@@ -10,8 +10,6 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.reporting.rulers import use_rulers
-
 _DPI = 96
 """A browser's, so that a cell of a map is at least one pixel of the page."""
 
@@ -84,7 +82,6 @@ def _drawn(panel: Panel) -> tuple[Figure, Axes]:
         left, bottom, right, _ = each.get_position(original=True).extents
         left -= 0 if each is axis else shift
         each.set_position((left, bottom, right - shift - left, top / _HEIGHT - bottom))
-        use_rulers(each)
     return figure, axis
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from analysis.reporting.estimates import estimate
+from analysis.metrics.titles import TITLES
+from analysis.reporting.estimates import estimate, measured
 from sounder.wording import counted, decibels, quantity
 
 Summary = Mapping[str, Any]
@@ -25,9 +26,22 @@ class Finding(NamedTuple):
 
 def findings(summary: Summary) -> Iterator[Finding]:
     """One for each stage and each fit that the summary covers, then the stages left out."""
+    if "metrics" in summary:
+        yield _channel(summary["metrics"], summary["metrics_basis"])
     yield _impulse_response(summary)
-    parts = {"pdp": _delay, "doppler": _doppler, "stationarity": _stationarity}
-    yield from (part(summary[group]) for group, part in parts.items() if group in summary)
+    ruled_out = {topic for each in summary.get("diagnosis", ()) for topic in each["rules_out"]}
+    parts = (
+        ("pdp", _delay, "delay"),
+        ("doppler", _doppler, "doppler"),
+        ("stationarity", _stationarity, "doppler"),
+    )
+    for group, part, topic in parts:
+        if group in summary and topic not in ruled_out:
+            yield part(summary[group])
+    if "pdp" in summary and "metrics" not in summary:
+        yield Finding(
+            "Channel", notes=["This run has no metrics yet. Run 'sounder analyze' on it."]
+        )
     if "tracks" in summary:
         yield _tracks(summary["tracks"], timed=summary["snapshot_interval"] is not None)
     yield from map(fit_finding, summary.get("fits", {}).values())
@@ -43,6 +57,35 @@ def fit_finding(fit: Summary) -> Finding:
         [(parameter, *estimate(one)) for parameter, one in fit["parameters"].items()],
         notes=[f"Note: {note}" for note in fit["notes"]],
     )
+
+
+def headlines(summary: Summary) -> Iterator[Row]:
+    """The size of the record, for the top of the page."""
+    if interval := summary["snapshot_interval"]:
+        yield "Recorded", quantity(summary["snapshots"] * interval, "s")
+    else:
+        yield "Snapshots", f"{summary['snapshots']:,}"
+    if "stationarity" in summary:
+        yield "Stationary windows", f"{summary['stationarity']['windows']:,}"
+    if "tracks" in summary:
+        yield "Tracks", f"{summary['tracks']['count']:,}"
+
+
+def _channel(metrics: Summary, basis: Summary) -> Finding:
+    """Each metric once. A numbered note gives each reason once, for all that it applies to."""
+    reasons = list(dict.fromkeys(metrics[name]["note"] for name in TITLES if metrics[name]["note"]))
+    facts = []
+    for name, (title, unit) in TITLES.items():
+        one = metrics[name]
+        mark = f"({reasons.index(one['note']) + 1})" if one["note"] else ""
+        facts.append((title, *measured({**one, "unit": unit}), mark))
+    title = "Channel"
+    if basis["windows"] > 1:
+        title += f", median of {counted(basis['windows'], 'window')}"
+    if basis["threshold_db"] is not None:
+        title += f", from paths down to {decibels(-basis['threshold_db'])} under the strongest"
+    notes = [f"({n}) {text[0].upper()}{text[1:]}." for n, text in enumerate(reasons, 1)]
+    return Finding(title, facts, notes=notes)
 
 
 def _impulse_response(summary: Summary) -> Finding:
@@ -69,20 +112,12 @@ def _spaced(count: int, step: float | None) -> str:
 
 
 def _delay(pdp: Summary) -> Finding:
-    facts = [
-        ("mean excess delay", quantity(pdp["mean_excess_delay"], "s")),
-        ("RMS delay spread", quantity(pdp["rms_delay_spread"], "s")),
-        *(
-            (f"coherence bandwidth ({entry['level']:g})", quantity(entry["value"], "Hz"))
-            for entry in pdp["coherence_bandwidth"]
-        ),
-    ]
     rows = [
         (quantity(c["delay"], "s", 5), quantity(c["excess_delay"], "s"), decibels(c["power_db"]))
         for c in pdp["clusters"]
     ]
     listed = _listed(("cluster at", "excess delay", "peak"), rows, len(rows))
-    return Finding(f"Delay profile, above {decibels(pdp['threshold_db'])}", facts, *listed)
+    return Finding(f"Clusters above {decibels(pdp['threshold_db'])}", (), *listed)
 
 
 def _doppler(doppler: Summary) -> Finding:
@@ -90,12 +125,10 @@ def _doppler(doppler: Summary) -> Finding:
         f"Doppler, {counted(doppler['sections'], 'section')} of {doppler['section_length']} "
         f"snapshots ({quantity(doppler['resolution'], 'Hz')} bins), medians"
     )
-    names = ("peak_doppler", "mean_doppler", "rms_doppler_spread")
     rows = [
-        (quantity(tap["delay"], "s", 5), *(_hertz(tap[name]) for name in names))
-        for tap in doppler["taps"]
+        (quantity(tap["delay"], "s", 5), _hertz(tap["peak_doppler"])) for tap in doppler["taps"]
     ]
-    return Finding(title, (), *_listed(("tap at", "peak", "mean", "RMS spread"), rows, len(rows)))
+    return Finding(title, (), *_listed(("cluster at", "peak Doppler"), rows, len(rows)))
 
 
 def _hertz(value: float | None) -> str:
@@ -103,16 +136,10 @@ def _hertz(value: float | None) -> str:
 
 
 def _stationarity(windows: Summary) -> Finding:
-    k = windows["median_k_factor"]
     length = quantity(windows["window"], "s")
     return Finding(
-        f"Stationarity, {counted(windows['windows'], 'window')} of {length}, medians",
-        [
-            ("stationarity time", quantity(windows.get("median_stationarity_time"), "s")),
-            ("RMS delay spread", quantity(windows["median_rms_delay_spread"], "s")),
-            ("RMS Doppler spread", _hertz(windows["median_rms_doppler_spread"])),
-            ("K-factor", "n/a" if k is None else f"{k:.3g}"),
-        ],
+        f"Stationarity, {counted(windows['windows'], 'window')} of {length}",
+        [("median stationarity time", quantity(windows.get("median_stationarity_time"), "s"))],
     )
 
 

@@ -99,7 +99,8 @@ def _card(finding: Finding) -> str:
 
 
 def _is_wide(finding: Finding) -> bool:
-    letters = sum(max(map(len, column)) for column in zip(*finding.listing, strict=True))
+    rows = finding.listing or [row for row in finding.facts if len(row) > 3]
+    letters = sum(max(map(len, column)) for column in zip(*rows, strict=True))
     return letters > _MOST_LETTERS_IN_COLUMN
 
 

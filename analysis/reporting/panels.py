@@ -7,8 +7,12 @@ from itertools import chain
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
-from analysis.delay.stage import delay_profile
+from analysis.delay.options import DelayOptions
+from analysis.delay.stage import profile_record
+from analysis.doppler.scattering import delay_doppler_map
+from analysis.plots.distributions import plot_metric_distribution
 from analysis.plots.fits import fit_plots
 from analysis.plots.maps import (
     occupied_taps,
@@ -18,8 +22,10 @@ from analysis.plots.maps import (
 )
 from analysis.plots.multipath import plot_paths, plot_tracks
 from analysis.plots.profiles import MOST_CURVES, plot_delay_profile, plot_doppler_spectra
+from analysis.plots.scattering import plot_delay_doppler
 from analysis.plots.validation import compared_quantities, plot_overlay
 from analysis.plots.windows import plot_collinearity, plot_window_statistic
+from analysis.record.record import survey_of
 from analysis.reporting.drawing import Panel
 from sounder.wording import counted, quantity
 
@@ -31,6 +37,7 @@ _FEW_WINDOWS = 4
 _COARSE_WINDOWS = 32
 """With fewer than this, the tracks are better seen on the impulse response."""
 
+_DISTRIBUTED = ("path_gain_db", "rms_delay_spread", "rms_doppler_spread", "k_factor")
 _PLACED_FITS = ("fits/decay", "fits/doppler")
 _TRACKS = " Dots follow the tracks."
 
@@ -42,6 +49,7 @@ def chapters(groups: Groups) -> dict[str, list[Panel]]:
         "Delay": _delay(groups),
         "Doppler": _doppler(groups),
         "Stationarity and multipath": chain(_stationarity(groups), _multipath(groups)),
+        "Distributions": _distributions(groups),
         "Fitted models": (panel for name in other_fits for panel in _fit(groups, name)),
         "Validation": _validation(groups),
     }
@@ -72,7 +80,7 @@ def _window_count(groups: Groups) -> int:
 def _delay(groups: Groups) -> Iterator[Panel]:
     h, pdp = groups["cir"]["h"], groups.get("pdp")
     if pdp is None and h.sizes["delay"] > 1:
-        pdp = delay_profile(h, power=groups["cir"]["mean_power"].values)
+        pdp = profile_record(h, DelayOptions(), groups["cir"]["mean_power"].values)[2]
     paths = _paths(groups) if _window_count(groups) < _COARSE_WINDOWS else None
     caption = (
         f"|h(t, τ)| over {counted(h.sizes['time'], 'snapshot')}, at the delays around the signal. "
@@ -87,11 +95,15 @@ def _delay(groups: Groups) -> Iterator[Panel]:
     draw = partial(plot_impulse_response, h=h, pdp=extent, paths=paths)
     yield Panel(draw, caption + _TRACKS * (paths is not None), wide=True)
     if pdp is not None:
-        caption = "The mean of |h|² over the record. " + (
-            "Each cluster is shaded and its peak marked; no tap outside this range passes the "
-            "threshold."
-            if pdp["significant"].values.any()
-            else "No tap passes the threshold."
+        caption = (
+            "The mean of |h|² over the record. "
+            + _moved(pdp)
+            + (
+                "Each cluster is shaded and its peak marked; no tap outside this range passes the "
+                "threshold."
+                if pdp["significant"].values.any()
+                else "No tap passes the threshold."
+            )
         )
         if (np.diff(pdp["excess_delay"].values[pdp["significant"].values]) < 0).any():
             caption += " The channel wraps round the delay axis, which is continued past its end."
@@ -100,7 +112,8 @@ def _delay(groups: Groups) -> Iterator[Panel]:
 
 
 def _doppler(groups: Groups) -> Iterator[Panel]:
-    if "doppler" not in groups:
+    survey = survey_of(groups["doppler"]) if "doppler" in groups else None
+    if "doppler" not in groups or (survey is not None and survey.why_not("doppler")):
         return
     doppler, fit = groups["doppler"], groups.get("fits/doppler")
     sections = doppler.sizes["section"]
@@ -121,7 +134,23 @@ def _doppler(groups: Groups) -> Iterator[Panel]:
     if paths is not None and np.isfinite(paths["doppler"].values).any():
         caption += _TRACKS
     yield Panel(partial(plot_time_doppler, spectra=spectra, paths=paths), caption)
+    for static in (False, True):
+        caption = "The mean Doppler spectrum of every tap. " + _moved(groups["pdp"])
+        if static:
+            caption = "The same with each tap's mean taken out, which leaves only what moves."
+        draw = partial(_delay_doppler, groups["cir"]["h"], groups["pdp"], static)
+        if survey is not None:
+            yield Panel(draw, caption.strip())
     yield from _fit(groups, "fits/doppler")
+
+
+def _delay_doppler(h: xr.DataArray, pdp: xr.Dataset, remove_static: bool, axis: Axes) -> None:
+    plot_delay_doppler(axis, delay_doppler_map(h, pdp, remove_static=remove_static))
+
+
+def _moved(pdp: xr.Dataset) -> str:
+    moves = pdp.attrs.get("survey", {}).get("drift")
+    return "The link's own motion is taken out, so delays are those at mid-record. " * bool(moves)
 
 
 def _stationarity(groups: Groups) -> Iterator[Panel]:
@@ -142,11 +171,18 @@ def _stationarity(groups: Groups) -> Iterator[Panel]:
     caption = f"The delay profile of each of {counted(windows.sizes['wss'], 'WSS window')}."
     draw = partial(plot_time_delay, stationarity=windows, paths=paths)
     yield Panel(draw, caption + _TRACKS * (paths is not None))
-    depth = windows.attrs["parameters"]["dynamic_range_db"]
-    caption = f"In each window of {length}, from what lies within {depth:g} dB of its peak."
+    caption = f"In each window of {length}."
     for name in ("rms_delay_spread", "rms_doppler_spread"):
         if np.isfinite(windows[name].values).any():
             yield Panel(partial(plot_window_statistic, stationarity=windows, name=name), caption)
+
+
+def _distributions(groups: Groups) -> Iterator[Panel]:
+    metrics = groups.get("metrics", {})
+    caption = "Each stationary window gives one value. The band joins the ends of their intervals."
+    for name in _DISTRIBUTED:
+        if name in metrics and np.isfinite(groups["metrics"][name].values).sum() >= _FEW_WINDOWS:
+            yield Panel(partial(plot_metric_distribution, metrics=metrics, name=name), caption)
 
 
 def _multipath(groups: Groups) -> Iterator[Panel]:

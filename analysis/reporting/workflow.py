@@ -8,7 +8,7 @@ import xarray as xr
 from analysis.fits.result import summarize_fit
 from analysis.pipeline.summary import summarize_run
 from analysis.reporting.drawing import picture
-from analysis.reporting.findings import Finding, Row, Summary, findings
+from analysis.reporting.findings import Finding, Row, findings, headlines
 from analysis.reporting.page import Page
 from analysis.reporting.panels import chapters
 from analysis.reporting.provenance import options, setup_and_source
@@ -74,7 +74,7 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
         title=basename(store.path),
         subtitle=_subtitle(store.attrs),
         warnings=summary["warnings"],
-        headlines=list(_headlines(summary)),
+        headlines=list(headlines(summary)),
         findings=[*findings(summary), *_verdict(groups)],
         chapters={name: [picture(one, allowance) for one in some] for name, some in panels.items()},
         provenance=list(setup_and_source(store.attrs, groups["cir"])),
@@ -96,29 +96,6 @@ def _subtitle(attrs: Mapping[str, Any]) -> str:
         origin = f" of {basename(source['path'])}" if "path" in source else ""
     carrier = attrs.get("setup", {}).get("receiver", {}).get("carrier_frequency")
     return f"Channel report{origin}" + (f", at {quantity(carrier, 'Hz', 6)}" if carrier else "")
-
-
-def _headlines(summary: Summary) -> Iterator[Row]:
-    """The few figures that sum a channel up, as far as they are known."""
-    pdp, windows = summary.get("pdp", {}), summary.get("stationarity", {})
-    if interval := summary["snapshot_interval"]:
-        yield "Recorded", quantity(summary["snapshots"] * interval, "s")
-    else:
-        yield "Snapshots", f"{summary['snapshots']:,}"
-    if summary["dynamic_range_db"] is not None:
-        yield "Dynamic range", decibels(summary["dynamic_range_db"])
-    # A path that moves smears the whole record's profile, so the windows' spread comes first.
-    delay_spread = windows.get("median_rms_delay_spread", pdp.get("rms_delay_spread"))
-    median = ", median" if windows.get("windows", 1) > 1 else ""
-    for name, value, unit in (
-        (f"Delay spread{median}", delay_spread, "s"),
-        (f"Doppler spread{median}", windows.get("median_rms_doppler_spread"), "Hz"),
-        ("WSS window", windows.get("window"), "s"),
-    ):
-        if value is not None:
-            yield name, quantity(value, unit, 3)
-    if "tracks" in summary:
-        yield "Tracks", f"{summary['tracks']['count']:,}"
 
 
 def _verdict(groups: Mapping[str, xr.Dataset]) -> Iterator[Finding]:

@@ -27,8 +27,9 @@ class StationarityOptions(Settings):
     """A fixed window in s, in place of one chosen from the stationarity times."""
     collinearity: bool = True
     """False skips the collinearity and the stationarity times, and needs a fixed window."""
-    dynamic_range_db: float = Field(default=25.0, gt=0)
-    """How far below a window's peak taps and Doppler bins still count in its spreads."""
+    dynamic_range_db: float | None = Field(default=None, gt=0)
+    """How far below a window's peak taps still count in its statistics and in the metrics. Left
+    out, the thresholds are those of the delay profile."""
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.blocks import Span
 from analysis.stationarity.scattering import signed
+from sounder.timing import Span
 
 _PLACES = 48
 """Frames sampled, and cuts tried, in a region of any length. This keeps the cost linear."""

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-import xarray as xr
 
-from analysis.blocks import Span
-from analysis.measures.circle import is_circular
+from analysis.measures.support import Noise
+from analysis.record.record import Record
 from analysis.stationarity.options import StationarityOptions
-from analysis.stationarity.thresholds import tap_threshold
 from sounder.snapshots import power_sum
+from sounder.timing import Span
+from sounder.units import from_db
 
 BINS = 1021
 """Bins of each sign. An inner product of 0.9 comes out within about 0.005, one of 0 within 0.03."""
@@ -33,17 +33,10 @@ _TAPS_AT_ONCE = 64
 
 
 def slepian_tapers(length: int, count: int) -> np.ndarray:
-    """The first `count` Slepian sequences for NW = (count + 1) / 2, each of unit energy.
+    """The first `count` Slepian sequences for NW = (count + 1) / 2, each of unit energy."""
+    from scipy.signal.windows import dpss
 
-    These are ``scipy.signal.windows.dpss``, whose import alone costs more than this whole stage.
-    """
-    from scipy.linalg import eigh_tridiagonal
-
-    n = np.arange(length)
-    diagonal = ((length - 1) / 2 - n) ** 2 * np.cos(np.pi * (count + 1) / length)
-    wanted = (length - count, length - 1)
-    _, vectors = eigh_tridiagonal(diagonal, n[1:] * (length - n[1:]) / 2, False, "i", wanted)
-    return np.asarray(vectors.T[::-1])
+    return dpss(length, (count + 1) / 2, count, norm=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +56,10 @@ class ScatteringEstimator:
 
     @classmethod
     def of(
-        cls, h: xr.DataArray, noise_floor: float, length: int, options: StationarityOptions
+        cls, record: Record, noise_floor: float, length: int, options: StationarityOptions
     ) -> "ScatteringEstimator":
-        """The estimator for frames of `length` snapshots of `h`."""
-        taps = h.sizes["delay"]
-        spacing = float(np.ptp(h["delay"].values)) / max(taps - 1, 1)
-        bandwidth = h.attrs.get("bandwidth")
-        oversampling = max(1 / (bandwidth * spacing), 1.0) if bandwidth and spacing else 1.0
+        """The estimator for frames of `length` snapshots of a record."""
+        taps, oversampling = record.taps, max(1 / record.spacing, 1.0)
         reach = round((options.frequency_tapers + 3) / 2 * oversampling)
         band = (np.arange(_BAND_POINTS) + 0.5) / _BAND_POINTS - 0.5
         turns = np.outer(band, np.arange(-reach, reach + 1)) / oversampling
@@ -84,7 +74,7 @@ class ScatteringEstimator:
             slepian_tapers(length, options.time_tapers).astype(np.float32),
             kernels.astype(np.float32),
             stride,
-            is_circular(h["delay"].values, h.attrs.get("delay_period")),
+            record.circular,
             noise_floor if taps > _FEW_TAPS else 0.0,
             np.random.default_rng(0).integers(2, size=(-(-taps // stride), length), dtype=np.int8),
         )
@@ -115,7 +105,10 @@ class ScatteringEstimator:
         # Stands for all that is under the noise, so that two empty frames are alike and a path
         # that hovers at the threshold changes little.
         bins[0] = self.noise_floor * len(frame) if power.any() else 1.0
-        strong = power > tap_threshold(power, self.noise_floor, len(frame), _DYNAMIC_RANGE_DB)
+        # Paths that sweep over the taps lift the whole record's floor.
+        floor = min(self.noise_floor, float(np.median(power)))
+        margin = max(Noise(floor, len(frame)).margin(power.size), floor)
+        strong = power > max(floor + margin, power.max() * from_db(-_DYNAMIC_RANGE_DB))
         cells = self._cells_near(np.flatnonzero(strong), power.size)
         for start in range(0, cells.size, _TAPS_AT_ONCE):
             part = cells[start : start + _TAPS_AT_ONCE]

@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import fft
 
-from analysis.blocks import Span, map_spans, snapshot_interval, unbroken_spans
+from analysis.delay.statistics import DelayStatistics
+from analysis.metrics.stage import window_options
+from analysis.metrics.windows import Window, measure_windows, spectrum_bins
+from analysis.record.record import Record
+from analysis.record.surveying import describe
 from analysis.stationarity.options import SHORTEST_FRAME, StationarityOptions
 from analysis.stationarity.scattering import ScatteringEstimator
 from analysis.stationarity.spans import stationary_spans
-from analysis.stationarity.windows import window_statistics
 from sounder import schema
-from sounder.allocator import release_freed_blocks
 from sounder.errors import InsufficientDataError, SounderError
-from sounder.snapshots import as_snapshots, has_interval
+from sounder.timing import Span
 
 _DEFAULTS = StationarityOptions()
 
@@ -25,6 +28,7 @@ _LONGEST_LAG = 128
 """Frames to either side for which the collinearity is stored."""
 
 _SHORTEST_WINDOW = 4
+_STATISTICS = ("mean_delay", "rms_delay_spread", "mean_doppler", "rms_doppler_spread", "k_factor")
 
 
 def stationarity_windows(
@@ -42,7 +46,7 @@ def stationarity_windows(
     h
         Impulse responses (time, delay). No frame, span or window crosses a break in time.
     pdp
-        The record's delay profile, for its noise floor.
+        The record's delay profile, for its noise floor and thresholds.
     options
         Tapers, thresholds and the choice of window.
 
@@ -58,28 +62,66 @@ def stationarity_windows(
     InsufficientDataError
         If the snapshots have no times, or no unbroken stretch holds two frames.
     """
-    if not has_interval(h):
+    return record_windows(describe(h, pdp), pdp, options)[0]
+
+
+def record_windows(
+    record: Record,
+    pdp: xr.Dataset,
+    options: StationarityOptions,
+    whole: DelayStatistics | None = None,
+) -> tuple[xr.Dataset, list[Window]]:
+    """`stationarity_windows` of a record that is described already, and the windows' measures.
+
+    `whole` are the delay statistics of all snapshots, if they are known.
+    """
+    if not record.timed:
         raise InsufficientDataError("the time between snapshots is not known")
-    interval, stretches = snapshot_interval(h), unbroken_spans(h)
-    longest = max(stop - start for start, stop in stretches)
-    noise_floor = float(pdp["noise_floor"])
-    length = _fixed_length(options.window, interval, longest) if options.window else None
+    even = record.evenly
+    interval = even.interval
+    length = _fixed_length(options.window, interval, even.longest) if options.window else None
     frame = None
     frames: dict[str, Any] = {}
     if options.collinearity:
-        frame = _frame_length(options.frame_snapshots, longest)
-        frames, bounds = _compare_frames(h, stretches, frame, noise_floor, options)
+        frame = _frame_length(options.frame_snapshots, even.longest)
+        frames, bounds = _compare_frames(even, frame, float(pdp["noise_floor"]), options)
         length = length or round(np.percentile(bounds, options.percentile, method="lower"))
-        release_freed_blocks()
     assert length is not None
+    thresholds = window_options(pdp, options.dynamic_range_db)
+    whole = None if options.dynamic_range_db else whole
+    windows = measure_windows(record, even.windows(length), thresholds, whole)
+    values = {
+        **frames,
+        **_of_windows(record, windows),
+        "window": length * interval,
+        "window_snapshots": length,
+        "delay": record.axis.values[record.axis.given],
+        "frequency": fft.fftshift(fft.fftfreq(spectrum_bins(length), interval)),
+    }
     attrs = {
         "parameters": options.as_dict(),
         "frame_snapshots": frame,
         "snapshot_interval": interval,
-        "delay_period": h.attrs.get("delay_period"),
+        **record.description(),
     }
-    values = frames | window_statistics(h, length, noise_floor, options.dynamic_range_db)
-    return schema.dataset("stationarity", values, attrs, signal_units=h.attrs.get("units", "1"))
+    return schema.dataset("stationarity", values, attrs, signal_units=record.units), windows
+
+
+def _of_windows(record: Record, windows: list[Window]) -> dict[str, np.ndarray]:
+    """The group's variables along ``wss``."""
+    rows = [
+        {
+            "time": each.time,
+            "first_snapshot": each.span[0],
+            "local_pdp": each.power[record.axis.given],
+            "local_doppler_spectrum": each.spectrum,
+            "delay_threshold": each.tap_threshold,
+            "doppler_threshold": each.bin_threshold,
+            **{name: each.values[name].best() for name in _STATISTICS},
+        }
+        for each in windows
+    ]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _fixed_length(window: float, interval: float, longest: int) -> int:
@@ -108,19 +150,15 @@ def _frame_length(asked: int | None, longest: int) -> int:
 
 
 def _compare_frames(
-    h: xr.DataArray,
-    stretches: list[Span],
-    frame: int,
-    noise_floor: float,
-    options: StationarityOptions,
+    even: Record, frame: int, noise_floor: float, options: StationarityOptions
 ) -> tuple[dict[str, Any], np.ndarray]:
     """The group's variables along ``frame``, and the longest window that each frame allows."""
-    stretches = [(start, stop) for start, stop in stretches if stop - start >= frame]
+    stretches = [(start, stop) for start, stop in even.stretches if stop - start >= frame]
     lengths = np.array([stop - start for start, stop in stretches])
     counts = lengths // frame
     starts = np.concatenate([np.arange(a, b - frame + 1, frame) for a, b in stretches])
-    estimator = ScatteringEstimator.of(h, noise_floor, frame, options)
-    folded, norms = _folded_frames(h, stretches, frame, estimator)
+    estimator = ScatteringEstimator.of(even, noise_floor, frame, options)
+    folded, norms = _folded_frames(even, stretches, frame, estimator)
     runs = map(slice, np.cumsum(counts) - counts, np.cumsum(counts))
     reach = min(int(counts.max()) - 1, _LONGEST_LAG)
     results = [
@@ -128,7 +166,7 @@ def _compare_frames(
         for run, length in zip(runs, lengths, strict=True)
     ]
     snapshots = np.round(frame * np.concatenate([spans for spans, _ in results]))
-    interval, time = snapshot_interval(h), h["time"].values
+    interval, time = even.interval, even.time
     values = {
         "frame_time": (time[starts] + time[starts + frame - 1]) / 2,
         "lag": np.arange(-reach, reach + 1) * frame * interval,
@@ -142,13 +180,13 @@ def _compare_frames(
 
 
 def _folded_frames(
-    h: xr.DataArray, stretches: list[Span], frame: int, estimator: ScatteringEstimator
+    even: Record, stretches: list[Span], frame: int, estimator: ScatteringEstimator
 ) -> tuple[np.ndarray, np.ndarray]:
-    step = max(as_snapshots(h).block_size // frame, 1) * frame
+    step = max(even.source.block_size // frame, 1) * frame
     blocks = [
         (start, start + min(step, (stop - start) // frame * frame))
         for first, stop in stretches
         for start in range(first, stop - frame + 1, step)
     ]
-    folded, norms = zip(*map_spans(estimator, h, blocks, "Stationarity"), strict=True)
+    folded, norms = zip(*even.map_blocks(estimator, blocks, "Stationarity"), strict=True)
     return np.concatenate(folded), np.concatenate(norms)

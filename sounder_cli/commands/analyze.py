@@ -12,6 +12,7 @@ def command(
     preset: shared.Preset = None,
     options: stage.OptionsFile = None,
     range_db: stage.RangeDb = None,
+    absolute_delay: stage.AbsoluteDelay = False,
     section: stage.Section = None,
     overlap: stage.Overlap = None,
     window: stage.Window = None,
@@ -24,7 +25,7 @@ def command(
     scheduler: shared.Scheduler = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Add delay, Doppler, stationarity and tracks to a run.
+    """Add the channel's metrics, delay, Doppler, stationarity and tracks to a run.
 
     Groups that the run already has are kept, with or without --resume.
     """

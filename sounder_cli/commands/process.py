@@ -46,6 +46,7 @@ def command(
     engine: stage.Engine = None,
     options: stage.OptionsFile = None,
     range_db: stage.RangeDb = None,
+    absolute_delay: stage.AbsoluteDelay = False,
     section: stage.Section = None,
     overlap: stage.Overlap = None,
     window: stage.Window = None,

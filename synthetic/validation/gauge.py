@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from analysis.measures.circle import unwrap_order
-from analysis.measures.moments import mean_and_spread
-from analysis.stationarity.windows import window_statistics
+from analysis.measures.moments import mean_and_spread, spread_of
+from analysis.measures.spectra import FINE, doppler_moments, summed_periodogram
+from analysis.measures.support import Noise
 from sounder.noise import DEFAULT_MARGIN_DB, Floor
 from sounder.tapers import delay_response
 from sounder.units import from_db, to_db
@@ -130,18 +130,14 @@ class Gauge:
         # Unlike noise, what folds into these taps comes as a mirrored copy of the spectrum.
         mirrored = kept.size * min(2 * noise.mean, spurs) / signal
         range_db = min(range_db, -to_db(min(mirrored, 0.5)))
-        axes = {"time": np.arange(len(series)) * self.interval, "delay": kept * self.spacing}
-        found = window_statistics(xr.DataArray(series, axes), len(series), noise.mean, range_db)
-        return Window(
-            arrival,
-            profile,
-            floor,
-            strongest,
-            spread,
-            np.nan_to_num(found["rms_doppler_spread"][0]),
-            found["local_doppler_spectrum"][0],
-            found["doppler_threshold"][0],
-        )
+        count = len(series)
+        fine = summed_periodogram(series, FINE * count)
+        bins = Noise(noise.mean * kept.size / count, max(kept.size / 2, 1))
+        level = max(bins.mean + max(bins.margin(count), bins.mean), fine.max() * from_db(-range_db))
+        moments = doppler_moments(fine * (fine > level), self.interval)
+        doppler_spread = float(np.nan_to_num(spread_of(moments.variance)))
+        spectrum = fine[count % FINE :: FINE]
+        return Window(arrival, profile, floor, strongest, spread, doppler_spread, spectrum, level)
 
     def curves(self, windows: Sequence[Window]) -> Curves:
         """Gather a record's windows. One without signal has spreads of 0."""

@@ -5,7 +5,6 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from analysis.stationarity.options import StationarityOptions
 from sounder.settings import Settings
 
 Quantity = Literal["rms_delay_spread", "rms_doppler_spread", "pdp", "doppler_spectrum", "fading"]
@@ -27,7 +26,7 @@ class ValidationOptions(Settings):
     window: PositiveFloat | None = None
     """Length in s of the windows whose spreads are compared. If left out, 1024 snapshots, or a
     quarter of a shorter record."""
-    range_db: PositiveFloat = StationarityOptions.model_fields["dynamic_range_db"].default
+    range_db: PositiveFloat = 25.0
     """How far below the peak taps and Doppler bins still count (Yang et al., section 5.2)."""
 
     @model_validator(mode="after")

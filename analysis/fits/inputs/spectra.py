@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft, ndimage
 
-from analysis.doppler.spectra import section_window
+from analysis.measures.spectra import section_window
 from sounder.errors import InsufficientDataError, SounderError
 
 _FEWEST_BINS = 16

@@ -27,12 +27,12 @@ def spectra(h, **options):
 
 
 @given(frequency=st.floats(-49.9e3, 49.9e3))
-def test_a_tone_gives_its_shift_and_the_windows_width(frequency):
+def test_a_tone_gives_its_shift_and_no_width(frequency):
     result = spectra(with_taps(2 * tone(frequency, 256))).squeeze()
     bin_width = 1 / (256 * INTERVAL)
     assert result.peak_doppler == pytest.approx(frequency, abs=0.01 * bin_width)
     assert result.mean_doppler == pytest.approx(frequency, abs=0.01 * bin_width)
-    assert result.rms_doppler_spread == pytest.approx(bin_width / np.sqrt(3), rel=0.02)
+    assert result.rms_doppler_spread < 0.05 * bin_width
     assert result.spectrum.sum() == pytest.approx(4, rel=1e-3)
     np.testing.assert_allclose(result.correlation, tone(frequency, 128), atol=1e-3)
 
@@ -40,7 +40,9 @@ def test_a_tone_gives_its_shift_and_the_windows_width(frequency):
 @pytest.mark.parametrize("window", ["hann", "hamming", "blackmanharris", "boxcar"])
 def test_sections_agree_with_scipy(window):
     h = with_taps(gaussian((1000,), 1), 0.5 * gaussian((1000,), 2))
-    result = spectra(h, section=200, overlap=0.5, window=window)
+    with pytest.warns(sounder.SounderWarning, match="aliased"):
+        result = spectra(h, section=200, overlap=0.5, window=window)
+    assert result.rms_doppler_spread.isnull().all()
     f, t, density = signal.spectrogram(
         h.values[:, 40], 1 / INTERVAL, window, 200, 100, detrend=False, return_onesided=False
     )
@@ -67,7 +69,7 @@ def test_no_section_crosses_a_break():
 
 
 def test_chunks_and_workers_change_nothing():
-    h = with_taps(gaussian((900,), 1))
+    h = with_taps(tone(3e3, 900) + 0.5 * tone(-8e3, 900))
     with sounder.computing(workers=1):
         expected = spectra(h, section=32)
     with sounder.computing(workers=3):

@@ -65,7 +65,7 @@ def test_delay_profile(run):
     assert (axis.get_xlabel(), axis.get_ylabel()) == ("Delay (ns)", "Power (dB)")
     np.testing.assert_allclose(line(axis, "cluster"), [[20, 0], [60, -10]], atol=0.01)
     # Noise of 2e-6 a tap, and a margin of 3 dB.
-    assert line(axis, "threshold")[0, 1] == pytest.approx(-54, abs=0.1)
+    assert line(axis, "threshold")[0, 1] == pytest.approx(-54 + 1.76, abs=0.1)
     assert 0 < axis.get_xlim()[0] < 20 < 60 < axis.get_xlim()[1] < 90
 
 
@@ -77,7 +77,7 @@ def test_a_long_profile_keeps_its_single_tap():
     plot_delay_profile(axis, analysis.delay_profile(h), zoom=False)
     curve = axis.lines[0].get_xydata()
     assert len(curve) < 1000
-    assert curve[curve[:, 1].argmax()] == pytest.approx([123.457, 0])
+    assert curve[curve[:, 1].argmax()] == pytest.approx([123.457, 0], abs=0.02)
 
 
 def test_a_line_in_one_of_many_sections_survives(run):

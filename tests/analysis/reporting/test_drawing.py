@@ -1,19 +1,16 @@
 """One figure of the page, and the numbers beside it."""
 
 import base64
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.figure import Figure
 
 from analysis.plots.style import finish, log_axis
 from analysis.reporting.drawing import Panel, picture
 from analysis.reporting.estimates import estimate
-from analysis.reporting.rulers import use_rulers
 from sounder.wording import quantity
 
 
@@ -21,24 +18,6 @@ def curve(axis):
     axis.plot([-3, 47], [0.002, 30])
     log_axis(axis, "y")
     finish(axis, "Delay (ns)", "Share", "A title")
-
-
-def test_rulers_put_the_ticks_where_matplotlib_does(tmp_path):
-    def texts(swap):
-        figure = Figure()
-        axis = figure.add_subplot()
-        curve(axis)
-        swap(axis)
-        with matplotlib.rc_context({"svg.fonttype": "none"}):
-            figure.savefig(tmp_path / "figure.svg")
-        found = ElementTree.parse(tmp_path / "figure.svg").iterfind(".//{*}text")
-        return [(text.text, float(text.get("x")), float(text.get("y"))) for text in found]
-
-    ours, theirs = texts(use_rulers), texts(lambda axis: None)
-    assert [text for text, *_ in ours] == [text for text, *_ in theirs]
-    assert len(ours) > 10
-    for (_, *place), (_, *expected) in zip(ours, theirs, strict=True):
-        assert place == pytest.approx(expected, abs=1)
 
 
 def test_too_many_marks_become_a_png():

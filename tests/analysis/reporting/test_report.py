@@ -90,8 +90,8 @@ def bus_stop(cli, tmp_path_factory):
 def test_sections_come_in_order_and_the_findings_are_the_runs(bus_stop):
     page, _, fits, verdict, _ = bus_stop
     assert [attrs["id"] for tag, attrs in page.tags if tag == "section"] == [
-        "findings", "delay", "doppler", "stationarity-and-multipath", "validation",
-        "setup-and-provenance",
+        "findings", "delay", "doppler", "stationarity-and-multipath", "distributions",
+        "validation", "setup-and-provenance",
     ]  # fmt: skip
     slope = page.text.partition("|slope_db_per_ns|")[2].split()[0]
     fitted = fits["decay"]["value"].sel(parameter="slope_db_per_ns").item()
@@ -180,7 +180,7 @@ def test_warnings_come_first_and_user_text_stays_text(small, tmp_path):
         (channel(100, taps=1), None, {}, 1, "only one tap"),
         (channel(100, gain=0), None, {}, 3, "No tap passes the threshold"),
         (np.zeros((20, 40)), None, {}, 2, "no tap rises above the noise"),
-        (channel(300), np.arange(300) * 1e-5 + np.arange(300) // 100, {}, 6, "3 sections"),
+        (channel(300), np.arange(300) * 1e-5 + np.arange(300) // 100, {}, 8, "3 sections"),
     ],
     ids=["one snapshot", "no times", "one tap", "noise", "zeros", "bursts"],
 )

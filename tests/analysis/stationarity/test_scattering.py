@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal.windows import dpss
 
+from analysis.record.surveying import describe
 from analysis.stationarity.collinearity import at_lag, banded, reliability
 from analysis.stationarity.options import StationarityOptions
-from analysis.stationarity.scattering import ScatteringEstimator, signed, slepian_tapers
+from analysis.stationarity.scattering import ScatteringEstimator, signed
 from sounder.snapshots import impulse_response
 
 
@@ -17,17 +18,11 @@ def noise(shape, seed=0):
 
 def estimator(taps, length=128, **attrs):
     h = impulse_response(np.zeros((2, taps)), np.arange(2.0), np.arange(taps) * 1e-9, attrs)
-    return ScatteringEstimator.of(h, 0.0, length, StationarityOptions())
+    return ScatteringEstimator.of(describe(h), 0.0, length, StationarityOptions())
 
 
 def cosine(a, b):
     return float(np.vdot(a, b) / np.linalg.norm(a) / np.linalg.norm(b))
-
-
-@given(st.integers(16, 300), st.integers(1, 7))
-def test_tapers_are_scipys(length, count):
-    overlaps = slepian_tapers(length, count) @ dpss(length, (count + 1) / 2, count).T
-    np.testing.assert_allclose(np.abs(overlaps), np.eye(count), atol=1e-8)
 
 
 def test_matches_the_definition_on_the_transfer_function():

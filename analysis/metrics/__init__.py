@@ -1,0 +1,1 @@
+"""The headline numbers of the channel, window by window, with their intervals."""

@@ -1,0 +1,1 @@
+"""The one description of a record, and the reader through which every stage sees it."""
