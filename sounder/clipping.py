@@ -48,8 +48,11 @@ def clipping_limits(capture: Capture) -> tuple[float, float] | None:
     count = min(_PROBE_SAMPLES, -(-capture.size // _PROBES))
     starts = np.unique(np.linspace(0, capture.size - count, _PROBES).astype(int))
     probes = np.concatenate([capture.reader.read(int(start), count) for start in starts])
-    levels, counts = np.unique(_parts(probes), return_counts=True)
-    low, high = capture.limits or (-np.inf, np.inf)
+    parts, (low, high) = _parts(probes), capture.limits or (-np.inf, np.inf)
+    # Sorting them all is only worth while if one end has a pile; NaN hides the ends.
+    if all(0 < np.count_nonzero(parts == end) < _MIN_PILE for end in extremes(probes)):
+        return capture.limits
+    levels, counts = np.unique(parts, return_counts=True)
     # The rounding errors of a computed signal are not levels of a converter.
     finite = levels[np.isfinite(levels)].astype(float)
     if (np.diff(finite) > _LEAST_STEP * np.abs(finite).max(initial=0)).sum() + 1 >= _MIN_LEVELS:

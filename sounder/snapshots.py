@@ -21,6 +21,7 @@ ALL_TAPS = slice(None)
 
 _BLOCK_CELLS = 1 << 20
 _MAX_BLOCK_SNAPSHOTS = 4096
+_SUMMED_ROWS = 64
 
 
 class Snapshots(ABC):
@@ -122,9 +123,9 @@ def impulse_response(
 def power_sum(block: np.ndarray) -> np.ndarray:
     """Sum of |h|^2 over the snapshots of a block, as float64 (delay,)."""
     parts = np.ascontiguousarray(block, np.complex64).view(np.float32)
-    total = np.zeros(parts.shape[1])
     # Short float32 sums are quick and lose nothing that matters; float64 adds them up.
-    for start in range(0, len(parts), 64):
-        rows = parts[start : start + 64]
-        total += np.einsum("ij,ij->j", rows, rows)
+    whole = len(parts) // _SUMMED_ROWS * _SUMMED_ROWS
+    groups, rest = parts[:whole].reshape(_SUMMED_ROWS, -1), parts[whole:]
+    sums = np.einsum("ij,ij->j", groups, groups).reshape(whole // _SUMMED_ROWS, parts.shape[1])
+    total = sums.sum(axis=0, dtype=float) + np.einsum("ij,ij->j", rest, rest)
     return total[0::2] + total[1::2]

@@ -94,6 +94,8 @@ class Correlator(Snapshots):
     def shifts(self, snapshots: np.ndarray) -> np.ndarray:
         """The Doppler shift that each is correlated at, in cycles a period."""
         steps, shifts = self.following
+        if not len(steps):
+            return np.full(len(snapshots), shifts[0])
         return shifts[np.searchsorted(steps, self.positions(snapshots), side="right")]
 
     def positions(self, snapshots: np.ndarray) -> np.ndarray:

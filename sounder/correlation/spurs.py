@@ -41,8 +41,10 @@ class Spurs:
         self._spectrum = reference.spectrum(band.harmonics)
         # Sampling repeats the spectrum; the receiver's filter leaves the copy nearest the carrier.
         mirrored, samples = -band.harmonics - round(2 * schedule.cycles), round(schedule.period)
-        image = reference.spectrum((mirrored + samples // 2) % samples - samples // 2).conj()
-        self._image = image * (not correlator.capture.is_complex and schedule.cycles != 0)
+        self._image = np.zeros_like(self._spectrum)
+        if not correlator.capture.is_complex and schedule.cycles:
+            nearest = (mirrored + samples // 2) % samples - samples // 2
+            self._image = reference.spectrum(nearest).conj()
 
     def steady_db(self, shift: float = 0.0) -> float:
         """The strongest false tap of a path on a tap, relative to it, if its `shift` is followed.
@@ -73,14 +75,14 @@ class Spurs:
         snapshots = np.unique(np.linspace(0, count - 1, _COMPARED_SNAPSHOTS).astype(int))
         taper, (steps, shifts) = correlator.band.taper(self._options.taper), correlator.following
         weights = taper * self._image.conj() / np.sum(taper * np.abs(self._image) ** 2)
-        # Taking the real part halved both.
-        wanted = replace(correlator, weights=2 * taper * self._weights)
+        # The correlator's weights also undo the halving of a real signal, and may be calibrated.
+        gain = np.linalg.norm(correlator.weights) / np.linalg.norm(taper * self._weights)
         mirrored = replace(
             correlator,
-            weights=2 * weights,
+            weights=gain * weights,
             following=Following(steps, round(cycles) - cycles - shifts),
         )
-        inside, outside = (power_sum(each.pick(snapshots)) for each in (wanted, mirrored))
+        inside, outside = (power_sum(each.pick(snapshots)) for each in (correlator, mirrored))
         if not len(standing_out(outside)) or not inside.any():
             return 0.0
         # The band leaks into that measure: wholly, if the mirrored code is the code itself.

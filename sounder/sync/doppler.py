@@ -14,7 +14,7 @@ import numpy as np
 from sounder.correlation.correlator import Correlator, Following
 from sounder.snapshots import power_sum
 
-_FIRST_PROBES = 9
+_FIRST_PROBES = 8
 _MAX_PROBES = 1024
 _PROBE_SAMPLES = 3 << 17
 _PROBE_PERIODS = (4, 64)
@@ -56,8 +56,8 @@ class Probes:
         """`breaks` are the snapshots after delay jumps."""
         self.correlator, self._breaks = correlator, list(breaks)
         count = correlator.shape[0]
-        fitting = np.clip(_PROBE_SAMPLES // correlator.schedule.period, *_PROBE_PERIODS)
-        self.length = min(int(fitting), count)
+        fitting = int(np.clip(_PROBE_SAMPLES // correlator.schedule.period, *_PROBE_PERIODS))
+        self.length = min(1 << (fitting.bit_length() - 1), count)
         self.found: dict[int, Probe] = {}
         """Without those that show no path."""
         self._tried: set[int] = set()

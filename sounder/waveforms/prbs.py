@@ -27,22 +27,25 @@ def prbs(polynomial: Sequence[int], first_bits: str | None = None) -> np.ndarray
     """
     degree = max(polynomial)
     length = 2**degree - 1
-    # Importing scipy.signal for max_len_seq takes longer than correlating a short capture.
-    mask = sum(1 << (degree - lag) for lag in polynomial)
     first_bits = first_bits or "1" * degree
     if len(first_bits) != degree:
         raise SounderError(
             f"first_bits holds {len(first_bits)} bits, but the degree is {degree}. Give one bit "
             "for each stage of the register."
         )
-    start = state = int(first_bits[::-1], 2)
-    bits = bytearray(length)
-    for n in range(length):
-        bits[n] = state & 1
-        state = (state >> 1) | (((state & mask).bit_count() & 1) << (degree - 1))
-        if state == start and n < length - 1:
-            raise SounderError(
-                f"polynomial = {list(polynomial)} is not primitive: it repeats after {n + 1} "
-                f'chips instead of {length}. Check the lags, or set polynomial = "auto".'
-            )
-    return 2.0 * np.frombuffer(bits, np.uint8) - 1.0
+    # Importing scipy.signal for max_len_seq takes longer than correlating a short capture.
+    bits, known = np.zeros(length + degree, np.uint8), degree
+    bits[:degree] = [int(bit) for bit in first_bits]
+    while known < len(bits):
+        # The sequence obeys its recurrence with all lags doubled too, so ever more bits follow.
+        stretch = 1 << ((known // degree).bit_length() - 1)
+        count = min(min(polynomial) * stretch, len(bits) - known)
+        for lag in polynomial:
+            bits[known : known + count] ^= bits[known - lag * stretch :][:count]
+        known += count
+    if (repeat := bits.tobytes().find(bits[:degree].tobytes(), 1)) != length:
+        raise SounderError(
+            f"polynomial = {list(polynomial)} is not primitive: it repeats after {repeat} "
+            f'chips instead of {length}. Check the lags, or set polynomial = "auto".'
+        )
+    return 2.0 * bits[:length] - 1.0

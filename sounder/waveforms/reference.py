@@ -1,6 +1,7 @@
 """One period of the transmitted signal, as a line spectrum."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,11 @@ class Reference:
 
     def code_spectrum(self, harmonics: np.ndarray) -> np.ndarray:
         """The factor of `spectrum` that the chips' values give."""
-        return np.fft.fft(self.chips)[harmonics % self.taps] / self.taps
+        return self._code[harmonics % self.taps]
+
+    @cached_property
+    def _code(self) -> np.ndarray:
+        return np.fft.fft(self.chips) / self.taps
 
     def pulse_spectrum(self, harmonics: np.ndarray) -> np.ndarray:
         """The factor that the chips' shape gives."""
