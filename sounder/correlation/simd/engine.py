@@ -91,7 +91,8 @@ class SimdEngine:
         if paired:
             turn = 1j * phasor(frequencies)
             weights = np.stack([1 - turn, 1 + turn], axis=1) / 2 * weights[:, None]
-        writes = spectrum.inputs(inverse.slots)
+        # A forward transform of the spectrum reversed is the inverse one.
+        writes = spectrum.inputs(-inverse.slots)
         weigh = self._program.step(
             (routines.weigh_bins, forward.width, paired, wanted.ramped),
             *_reading(forward, samples, frequencies * self._per_pair, paired),
@@ -103,11 +104,10 @@ class SimdEngine:
         return [weigh, *spectrum.steps(self._halves(writes))]
 
     def _gather(self, grid: Grid, spectrum: Transform) -> Step:
-        """A forward transform read at negative frequencies is the inverse one."""
         taps = self._filter.taps
         return self._program.step(
             (routines.gather_taps, grid.width),
-            *_reading(grid, spectrum, -np.arange(taps) / self._filter.band.taps, paired=False),
+            *_reading(grid, spectrum, np.arange(taps) / self._filter.band.taps, paired=False),
             taps,
             -(-2 * taps // self.batch),
         )
@@ -164,7 +164,7 @@ def _reading(
 ) -> tuple[np.ndarray, ...]:
     """The tables by which a routine reads these frequencies, and if `paired` their negatives."""
     firsts, shares = grid.reading(frequencies)
-    bins = np.arange(firsts.min(), firsts.max() + grid.width)
+    bins = np.arange(firsts.min(), firsts.max() + grid.width + routines.PLACES_AHEAD)
     places = transform.outputs(np.stack([bins, -bins], axis=1) if paired else bins)
     return transform.buffer, places, (firsts - bins[0]).astype(np.int32), shares.astype(np.float32)
 

@@ -16,6 +16,9 @@ from sounder.correlation.simd.cells import Cell, cell_bytes
 
 RECORD_FIELDS = 6
 _BYTES_AHEAD = 256
+_CELLS_AHEAD = 3
+PLACES_AHEAD = 32
+"""Cells are fetched this far ahead in a table of places, which therefore needs as many to spare."""
 
 
 def repeat(arguments: list[Value], context: Value, nested: bool) -> None:
@@ -83,6 +86,8 @@ def butterflies(arguments: list[Value], start: Value, radix: int, twiddled: bool
     with loop(blocks) as block, loop(span) as j, loop(inner) as i:
         first = start + block * stride * radix + (j * inner + i) * cell
         places = [first + stride * q for q in range(radix)]
+        for place in places:
+            _fetch(place + _CELLS_AHEAD * cell)
         for q, result in enumerate(cells.dft([cells.load(place) for place in places])):
             if twiddled and q:
                 result = cells.multiply(result, cells.load_constant(twiddles + (j * radix + q) * 8))
@@ -130,11 +135,19 @@ def _read(reading: list[Value], n: Value, width: int, sides: int) -> list[Cell]:
     factors = [(shares + (n * width + i) * 4).broadcast() for i in range(width)]
     sums = []
     for side in range(sides):
+        # An oversampled source moves on by up to two places for each frequency.
+        for ahead in range(1 + (width > 1)):
+            _fetch(source + (first + 4 * (sides * (PLACES_AHEAD - ahead) + side)).index())
         terms = [
             cells.load(source + (first + 4 * (sides * i + side)).index()) for i in range(width)
         ]
         sums.append(reduce(cells.add, map(cells.scale, terms, factors)) if width > 1 else terms[0])
     return sums
+
+
+def _fetch(cell: Value) -> None:
+    for line in range(0, cell_bytes(cell.lanes), 64):
+        (cell + line).prefetch()
 
 
 def _widen(extremes: Value, vectors: list[Value]) -> None:
