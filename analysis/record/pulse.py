@@ -17,8 +17,9 @@ _BINS = 128
 _GATE_MARGIN = 24
 _GATE_DEPTH = 1e-3
 _FLOORS = np.geomspace(1e-5, 1, 11)
-_EDGE = 0.03
-"""Of its mean, the most that a taper leaves in the outer tenth of its band; Hamming's has 0.02."""
+_EDGE, _STOPBAND = 0.03, 0.003
+"""Of its mean, the most that a spectrum has in the outer tenth of a tapered band (Hamming's has
+0.02), and outside a band."""
 
 _WIDTHS = np.geomspace(1, 1 / 16, 81)
 
@@ -48,15 +49,15 @@ def find_pulse(block: np.ndarray, step: float, taper: str | None, bandwidth: flo
     spectrum = _spectrum(block, gate)
     noise = 3 * floor.mean / power[gate].mean()
     # At a band's edge there is only noise. A spectrum that merely sags is the channel's.
-    sags = uniform_filter1d(spectrum, spectrum.size // 10, mode="wrap").min() > _EDGE + noise
+    lowest = uniform_filter1d(spectrum, spectrum.size // 10, mode="wrap").min() - noise
     cycles = fft.fftfreq(spectrum.size)
     centres = [0.0, 0.5]
     if taper is None:
         centres.append(float(np.angle(spectrum @ np.exp(2j * np.pi * cycles)) / (2 * np.pi)))
-    widths = _WIDTHS if taper is None and share > 0.999 and not sags else np.array([share])
+    widths = _WIDTHS if taper is None and share > 0.999 and lowest < _STOPBAND else np.array([share])
     fits = []
     for name, centre in product(
-        [taper, "none"] if taper else _TAPERS[: 1 if sags else None], centres
+        [taper, "none"] if taper else _TAPERS[: 1 if lowest > _EDGE else None], centres
     ):
         offset = (cycles - centre + 0.5) % 1 - 0.5
         cost = _misfit(spectrum, band_taper(name, offset / widths[:, None]) ** 2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
 C = 299_792_458.0
 BAND = 100e6
@@ -55,6 +56,13 @@ def jakes(rng, count, doppler, columns=1, time=None):
 
 def rice(rng, count, k, doppler=0.1, time=None):
     return (np.sqrt(k) + jakes(rng, count, doppler, time=time)) / np.sqrt(k + 1)
+
+
+def shadowing(rng, count, sigma_db, length=1000):
+    """Amplitudes (count, 1) of rough log-normal shadowing that decorrelates over `length`."""
+    kept = np.exp(-1 / length)
+    level = lfilter([np.sqrt(1 - kept**2)], [1, -kept], rng.standard_normal(count + 5 * length))
+    return 10 ** (sigma_db * level[-count:, None] / 20)
 
 
 def sweep(rng, gains, delays, tones, snr_db):
