@@ -1,9 +1,9 @@
 """``sounder.correlate`` beside the careful script, for many codes and sampling rates.
 
-    python -m benchmarks.waveforms [--samples 100e6] [--rounds 2] [--only 12 839]
+    python -m benchmarks.waveforms [--samples 200e6] [--rounds 2] [--only 12 839]
 
 The two take turns in one process, so they share its allocator, and start-up is not counted. Both
-read the same file from the page cache and write all taps. Needs 2 GB of disk.
+read the same file from the page cache and write all taps. Needs 3 GB of disk.
 """
 
 import argparse
@@ -87,7 +87,7 @@ def speed_ratio(folder: Path, number: int, dtype: str, ratio: int, samples: int,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=float, default=100e6)
+    parser.add_argument("--samples", type=float, default=200e6)
     parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--only", type=int, nargs="+", default=[*DEGREES, *ZADOFF_CHU_LENGTHS])
     arguments = parser.parse_args()
