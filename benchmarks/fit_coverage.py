@@ -5,12 +5,14 @@ python -m benchmarks.fit_coverage [--only WORD] [--seeds N]
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from analysis.fits.result import estimate_of, statistic_of
 from benchmarks.fit_cases import CASES, Outcome
+from sounder.errors import SounderWarning
 
 _TESTS = (
     "ks_p_value",
@@ -45,6 +47,7 @@ def main() -> None:
     parser.add_argument("--only", default="", help="run the cases whose name holds this")
     parser.add_argument("--seeds", type=int, help="in place of each case's own number")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", SounderWarning)
     print("| Case | Parameter | Truth | Median | Median interval | % |\n|---|---|---|---|---|---|")
     for name, (case, seeds) in CASES.items():
         if arguments.only in name:

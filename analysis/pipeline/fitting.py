@@ -8,14 +8,14 @@ from typing import Any
 import xarray as xr
 
 from analysis.fits.inputs.opening import Input, open_inputs
-from analysis.fits.inputs.pooled import Inputs
+from analysis.fits.inputs.pooled import Inputs, runs_of
 from analysis.fits.inputs.recording import Recording
 from analysis.fits.inputs.table import Table
 from analysis.fits.model_files import fitted_model
 from analysis.fits.options import Columns
 from analysis.fits.registry import FITS
 from analysis.fits.storage import THIS_RUN, store_fit
-from sounder.errors import InsufficientDataError, SounderError
+from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.files import PathLike, new_file, refuse_existing
 from sounder.settings import Settings, nearest
 from sounder.setup import Geometry
@@ -124,6 +124,7 @@ def _refuse_outputs(plot: PathLike | None, output: PathLike | None, overwrite: b
 
 def _run(model: str, sources: Inputs, options: Settings) -> xr.Dataset:
     try:
+        _warn_of_diagnosis(sources)
         result = FITS[model].run(sources, options)
     except InsufficientDataError as error:
         raise InsufficientDataError(f"No {model} fit: {error}") from error
@@ -131,6 +132,12 @@ def _run(model: str, sources: Inputs, options: Settings) -> xr.Dataset:
     if tables:
         result.attrs["rows_dropped"] = sum(table.dropped for table in tables)
     return result
+
+
+def _warn_of_diagnosis(sources: Inputs) -> None:
+    surveys = [run.survey for run in runs_of(sources) if run.survey]
+    for message in dict.fromkeys(one.message for survey in surveys for one in survey.findings):
+        warn(message)
 
 
 def _companion(sources: Inputs, name: str) -> xr.Dataset | None:

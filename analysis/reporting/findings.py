@@ -52,9 +52,11 @@ def findings(summary: Summary) -> Iterator[Finding]:
 def fit_finding(fit: Summary) -> Finding:
     """The chosen model, each parameter with its interval, and the notes."""
     name, model = fit["fit"], fit["model"]
+    # The metric of that name is the whole channel's.
+    labels = {"rms_doppler_spread": "Doppler spread of the diffuse part"}
     return Finding(
         f"Fit: {name}" if model == name else f"Fit: {name} ({model})",
-        [(parameter, *estimate(one)) for parameter, one in fit["parameters"].items()],
+        [(labels.get(key, key), *estimate(one)) for key, one in fit["parameters"].items()],
         notes=[f"Note: {note}" for note in fit["notes"]],
     )
 

@@ -8,6 +8,8 @@ import xarray as xr
 
 from analysis.fits.decay.within import Bins
 from analysis.fits.options import DecayOptions
+from analysis.measures.smearing import Smearing
+from analysis.record.record import survey_of
 from sounder.units import to_db
 
 Piece = tuple[np.ndarray, np.ndarray]
@@ -17,7 +19,7 @@ FEWEST_TAPS = 12
 
 _FEWEST_IN_TAIL = 4
 _MAIN_LOBE = 2
-"""Taps beside a path that its own pulse still fills."""
+"""Resolution cells beside a path that its own pulse still fills."""
 _PRECURSOR = 0.01
 """A cluster this far below the strongest does not start the decay."""
 _DEPTH = 1e-3
@@ -57,10 +59,34 @@ class Profile:
         return self.pdp[name].values[self._order]
 
     @cached_property
+    def _power(self) -> np.ndarray:
+        """Under a taper and without the link's motion, if the group holds such a profile."""
+        return self._sorted("channel_power" if "channel_power" in self.pdp else "power")
+
+    @cached_property
+    def _noise(self) -> float:
+        """In `_power`. A taper that was added has widened each tap's share of it."""
+        floor = float(np.nan_to_num(self.pdp["noise_floor"]))
+        if (survey := survey_of(self.pdp)) is None:
+            return floor
+        return (
+            floor * Smearing(self.pdp.attrs["taper"]).energy / Smearing(survey.pulse.taper).energy
+        )
+
+    @cached_property
+    def _spacing(self) -> float:
+        return float(np.diff(self._excess).min())
+
+    @cached_property
+    def _cell(self) -> float:
+        """Taps in a resolution cell."""
+        return 1 / (self._spacing * self.pdp.attrs.get("bandwidth", 1 / self._spacing))
+
+    @cached_property
     def _signal(self) -> np.ndarray:
         """Power less the noise; a tap that fades below the noise keeps a tenth of what it read."""
-        power = np.maximum(self._sorted("power").astype(float), np.finfo(float).tiny * 100)
-        return np.maximum(power - np.nan_to_num(float(self.pdp["noise_floor"])), power / 10)
+        power = np.maximum(self._power.astype(float), np.finfo(float).tiny * 100)
+        return np.maximum(power - self._noise, power / 10)
 
     @cached_property
     def _peaks(self) -> np.ndarray:
@@ -82,15 +108,14 @@ class Profile:
 
     @cached_property
     def _lowest(self) -> float:
-        return max(_CLEARANCE * float(self.pdp["noise_floor"]), float(self.pdp["threshold"]))
+        return max(_CLEARANCE * self._noise, float(self.pdp["threshold"]))
 
     @property
     def distance(self) -> float:
         """Length in m of the first path; NaN if it is not given and the delays start at it."""
-        arrival, spacing = self._sorted("delay")[self._origin], np.diff(self._excess[:2])[0]
-        return self.options.distance or (
-            self.propagation_speed * arrival if arrival > spacing else np.nan
-        )
+        survey, arrival = survey_of(self.pdp), self._sorted("delay")[self._origin]
+        known = arrival > self._spacing and not (survey and survey.why_not("first_arrival"))
+        return self.options.distance or (self.propagation_speed * arrival if known else np.nan)
 
     @property
     def is_dense(self) -> bool:
@@ -112,7 +137,7 @@ class Profile:
         """The taps of the delay range: by default, the first 30 dB after the strongest."""
         taps = np.flatnonzero(self._admitted)
         if len(taps) and self.options.min_delay is None:
-            taps = taps[np.argmax(self._signal[taps]) + _MAIN_LOBE :]
+            taps = taps[np.argmax(self._signal[taps]) + round(_MAIN_LOBE * self._cell) :]
         signal = self._signal[taps]
         if self.options.max_delay is None and len(taps):
             lowest = max(self._lowest, _DEPTH * np.median(signal[:FEWEST_TAPS]))
@@ -127,7 +152,9 @@ class Profile:
         tails = []
         for peak in self._peaks:
             # At both ends the pulse's shape, and not the cluster's, sets the level.
-            taps = np.arange(peak + _MAIN_LOBE + 1, ends[ends >= peak].min() + 1)
+            taps = np.arange(
+                peak + round(_MAIN_LOBE * self._cell) + 1, ends[ends >= peak].min() + 1
+            )
             taps = taps[self._admitted[taps]]
             lowest = max(self._lowest, _DEPTH * self._signal[peak])
             taps = taps[: max(_clear_length(self._signal[taps], lowest, _FEWEST_IN_TAIL) - 1, 0)]
@@ -141,7 +168,9 @@ class Profile:
         owner = np.searchsorted(self._peaks, np.arange(len(lowest)), side="right") - 1
         lowest = np.maximum(lowest, _DEPTH * self._signal[self._peaks[np.maximum(owner, 0)]])
         taps = np.flatnonzero(self._admitted & (self._signal > lowest) & (owner >= 0))
-        size = max(_BIN_CELLS, len(taps) // (_BINS_A_CLUSTER * len(self._peaks)))
+        size = max(
+            round(_BIN_CELLS * self._cell), len(taps) // (_BINS_A_CLUSTER * len(self._peaks))
+        )
         stop = min(taps[-1] + 3 * size, np.flatnonzero(self._admitted)[-1] + 1)
         rows = np.arange(taps[0], stop - size + 1, size)[:, None] + np.arange(size)
         power, lowest = self._signal[rows].mean(axis=1), lowest[rows].max(axis=1)
@@ -153,15 +182,15 @@ class Profile:
             np.polyval(onset, self._excess[rows[kept, 0]]) - _PEAK_EXCESS_DB,
             max(scatter_db, _LEAST_SCATTER_DB),
             len(self._peaks) / len(power),
-            size * float(np.diff(self._excess[:2])[0]),
-            size,
+            size * self._spacing,
+            size / self._cell,
         )
 
     def drawn(self, last: float) -> Piece:
         """The profile up to the excess delay `last`, with a margin."""
-        margin = 0.15 * last + 2 * FEWEST_TAPS * np.diff(self._excess[:2])[0]
+        margin = 0.15 * last + 2 * FEWEST_TAPS * self._spacing
         taps = np.flatnonzero((self._excess >= -margin / 3) & (self._excess <= last + margin))
-        power = np.maximum(self._sorted("power")[taps] / self._signal.max(), 1e-15)
+        power = np.maximum(self._power[taps] / self._signal.max(), 1e-15)
         return self._excess[taps], to_db(power)
 
 

@@ -11,6 +11,7 @@ from analysis.fits.inputs.spectra import Spectra
 from analysis.fits.result import NORMAL_QUANTILE, Estimate
 from analysis.fits.statistics.regression import correlation_time, jackknife
 from analysis.fits.statistics.whittle import dispersion, fit_levels
+from analysis.measures.moments import mean_and_variance
 from analysis.models.doppler import doppler_density
 from sounder.units import to_db
 
@@ -108,9 +109,9 @@ class Expectation:
         total = power.sum()
         if not total > 0:
             return Estimate(unit="Hz")
-        mean = power.sum(axis=0) @ bands.frequency / total
+        by_bin = np.repeat(power.sum(axis=0) / bands.sizes, bands.sizes)
+        mean, variance = mean_and_variance(by_bin, bands.bins)
         squares = bands.average((bands.bins - mean) ** 2)
-        variance = power.sum(axis=0) @ squares / total
         influence = counted * bands.sizes * (squares - variance) * expected / total
         # Beneath a static line the law stands in, and is no better known than one spectrum.
         information = np.where(count > 0, count, 1) * bands.weight

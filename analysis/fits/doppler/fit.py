@@ -94,11 +94,13 @@ def _ranked(laws: list[Law], spectra: Spectra) -> tuple[list[Law], np.ndarray]:
     rivals = np.flatnonzero(costs < costs.min() + sections + _TIE)
     for index in rivals if len(rivals) > 1 and sections > 1 else ():
         costs[index] = min(costs[index], laws[index].steady_cost() / best.scale + 1)
-    # Eq. 4 is Jakes' law shifted. A shift of less than a bin only follows chance at the edges.
+    # Eq. 4 is Jakes' law shifted. A shift that is under a bin, or gains little, only follows
+    # chance at the edges.
     shapes = [law.shape for law in laws]
     shifted, centred = shapes.index("eq4"), shapes.index("jakes")
     shift = np.exp(laws[shifted].log_f_m.max()) * np.cos(laws[shifted].shared)
-    if abs(shift) < laws[shifted].pools.bands.spacing:
+    slight = costs[centred] - costs[shifted] < 1 + _TIE / 2
+    if slight or abs(shift) < laws[shifted].pools.bands.spacing:
         costs[shifted] = max(costs[shifted], costs[centred])
     criteria = 2 * (costs + [np.isfinite(law.shared) for law in laws])
     order = np.argsort(criteria, kind="stable")

@@ -19,7 +19,6 @@ _OFF_CENTRE = 2.0
 _LEAST_SNR = 0.3
 _LEAST_SHARE = 1e-3
 """Less of a tap's power than this, beside 0 Hz, may have leaked in from other paths."""
-_FILLED = 10.0
 _FALSE_LINES = 0.005
 _ROWS_AT_ONCE = 256
 
@@ -78,16 +77,14 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     scaled = (mean[kept] - noise[kept, None]) / diffuse[kept, None]
     central = spectra.window is None or (kept.any() and _is_central(scaled, inside, lobe, bands))
     if not kept.any() and not aside.any():
-        raise _refusal(
-            spectra,
+        raise InsufficientDataError(
             "beside the line at 0 Hz, the spectra are too near the noise or hold under "
-            f"{_LEAST_SHARE:.1%} of the power: the channel is all but static.",
+            f"{_LEAST_SHARE:.1%} of the power: the channel is all but static."
         )
     if len(np.unique(spectra.section[rows])) < len(spectra.time) or not central:
-        raise _refusal(
-            spectra,
+        raise InsufficientDataError(
             "the spectra are lines, or bands away from 0 Hz, which none of the fixed-link laws "
-            "describes. For a moving receiver, try 'sounder fit beam'.",
+            "describes. For a moving receiver, try 'sounder fit beam'."
         )
     if static_line == "auto":
         lined = _find_lines(spectra, single, np.where(kept, diffuse, np.nan), bands)
@@ -123,18 +120,6 @@ def pool_taps(spectra: Spectra, static_line: str) -> Pools:
     )
 
 
-def _refusal(spectra: Spectra, reason: str) -> InsufficientDataError:
-    """That `reason`, unless what passed for noise is far above the receiver's, and so is signal."""
-    mean = spectra.per_tap(spectra.power)[0]
-    quiet = float(noise_level(mean))
-    if quiet > _FILLED * spectra.receiver_noise and quiet * len(mean) > _LEAST_SHARE * mean.sum():
-        reason = (
-            "the spectrum fills the whole Doppler axis, so it is aliased, or the phase does not "
-            "hold from snapshot to snapshot. Record snapshots more often."
-        )
-    return InsufficientDataError(reason)
-
-
 def _is_central(scaled: np.ndarray, inside: np.ndarray, lobe: np.ndarray, bands: Bands) -> bool:
     """Whether most of the power beside 0 Hz joins on to it without a gap."""
     power = scaled.mean(axis=0) * bands.sizes * inside
@@ -159,11 +144,10 @@ def _bands(spectra: Spectra) -> tuple[Bands, np.ndarray, np.ndarray]:
     levels = rest, spectra.averages(), LEAKAGE_FLOOR * rest.max()
     signal = (above_noise(*levels) | faintly_above_noise(*levels)) & beside
     if signal.sum() < _FEWEST_SIGNAL_BINS:
-        raise _refusal(
-            spectra,
+        raise InsufficientDataError(
             "no Doppler spectrum stands above the noise beside the line at 0 Hz: the channel is "
             "static, changes too slowly for these sections, or has too weak a moving part. Try "
-            "longer sections.",
+            "longer sections."
         )
     centre = int(np.argmax(line))
     reach = 1.25 * np.abs(np.flatnonzero(signal) - centre).max() + 4

@@ -23,12 +23,18 @@ _NOTICEABLE_NOISE = 0.05
 """As a share of the diffuse power."""
 
 
-def fit_fading(series: Sequence[Level], options: FadingOptions, x_unit: str = "1") -> xr.Dataset:
+def fit_fading(
+    series: Sequence[Level],
+    options: FadingOptions,
+    x_unit: str = "1",
+    metric: tuple[Estimate, str | None] | None = None,
+) -> xr.Dataset:
     """Fit the three laws to envelopes, with their noise as part of the law.
 
     Each series is thinned to independent samples and loses its own trend; then all are pooled.
     Unless a law is named, the intervals are those of TWDP, which holds the other two, so that they
-    allow for the choice between the laws.
+    allow for the choice between the laws. `metric` is the same envelope's Rice K and its note, if
+    the metrics hold them; it is then reported wherever the law is Rice's.
     """
     pieces = []
     for level in series:
@@ -40,14 +46,20 @@ def fit_fading(series: Sequence[Level], options: FadingOptions, x_unit: str = "1
     law = options.law or envelopes.best()
     within = options.law or "twdp"
     k_factor = envelopes.k_factor(law, within)
+    rice = metric[0] if metric else envelopes.k_factor("rice", "rice")
+    if law == "rice" and metric:
+        both = [k_factor, rice] if within == "twdp" else [rice]
+        low, high = np.fmin.reduce([one.low for one in both]), np.max([one.high for one in both])
+        k_factor = Estimate(rice.value, low, high)
     estimates = {"K": k_factor, "delta": envelopes.delta(law, within)}
     if law != "rayleigh":
         estimates["K_db"] = k_factor.through(to_db, "dB")
     if within == "twdp":
-        estimates["rice_K"] = envelopes.k_factor("rice", "rice")
+        estimates["rice_K"] = rice
     tests = {name: envelopes.test(name) for name in LAWS}
     criteria = envelopes.criteria()
     fitted = np.array([envelopes.values(envelopes.optima[name].x) for name in LAWS])
+    fitted[LAWS.index("rice"), 0] = rice.value
     count = len(envelopes.amplitude)
     goodness = {
         "samples": sum(len(level.power) for level in series),
@@ -75,6 +87,8 @@ def fit_fading(series: Sequence[Level], options: FadingOptions, x_unit: str = "1
         "trend_db": to_db(first.trend)[drawn],
     }
     notes = _notes(law, estimates, tests[law].p_value, pieces)
+    if metric and metric[1] and np.isnan(rice.value):
+        notes.append(f"Rice's K is not determined: {metric[1]}.")
     if options.window is not None:
         curves |= _sliding_windows(pieces, options.window, options.law, notes)
     conditions = {
@@ -99,7 +113,7 @@ def _notes(
     if noise * (1 + np.nan_to_num(estimates["K"].low)) > _NOTICEABLE_NOISE:
         notes.append(f"Noise is {100 * noise:.2g} % of the power. K and delta are without it.")
     if np.isnan(estimates["K"].high):
-        notes.append("The diffuse part is too weak to measure, so K has only a lower bound.")
+        notes.append("The diffuse part is too weak to measure, so K has no upper bound.")
     if p_value < 2 * TAIL:
         notes.append(f"The Kolmogorov-Smirnov test rejects the {law} law at the 5 % level.")
     return notes

@@ -1,16 +1,18 @@
 """One level for each snapshot of h(t, tau), with the noise in it, for the fits along a route."""
 
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
-import xarray as xr
 from scipy import fft, ndimage, special
 
-from analysis.blocks import Span, map_spans
-from sounder.noise import MIN_TAPS, noise_floor
-from sounder.snapshots import as_snapshots, power_sum
+from analysis.measures.support import measure_noise
+from analysis.record.record import Record
+from sounder.noise import MIN_TAPS
+from sounder.snapshots import power_sum
 from sounder.tapers import band_taper
+from sounder.timing import Span
 
 _GATE_SNAPSHOTS = 256
 _GATE_CELLS = 2
@@ -40,35 +42,29 @@ class Level:
         return type(self)(*(column[chosen] for column in astuple(self)))
 
 
-def tap_level(h: xr.DataArray, tap: int, noise: float) -> Level:
-    """|h|^2 of one tap."""
-    blocks = map_spans(_tap_power, h, _spans(h), "Envelope", np.array([tap]))
-    return Level.of(h["time"].values, np.concatenate(blocks), noise)
+def tap_level(record: Record, tap: int) -> Level:
+    """|h|^2 of one tap, which follows the link's motion from where it is at mid-record."""
+    blocks = record.map(partial(_tap_power, tap), _spans(record), "Envelope")
+    return Level.of(record.time, np.concatenate(blocks), record.noise)
 
 
-def flat_bandwidth(h: xr.DataArray) -> float:
+def flat_bandwidth(record: Record) -> float:
     """The widest band in Hz over which `band_levels` can undo the taper."""
-    delay = h["delay"].values
-    if len(delay) < 2:
+    if record.taps < 2:
         return 0.0
-    bandwidth = h.attrs.get("bandwidth", 1 / (delay[1] - delay[0]))
-    return float(bandwidth if h.attrs.get("taper") == "none" else bandwidth / 2)
+    return record.bandwidth if record.taper == "none" else record.bandwidth / 2
 
 
-def band_levels(h: xr.DataArray, *bandwidths: float) -> list[Level]:
+def band_levels(record: Record, *bandwidths: float) -> list[Level]:
     """The mean of |H(t, f)|^2 over each of some `bandwidths` about the carrier.
 
     The band taper is undone, so a path of amplitude a gives a^2. Taps that hold only noise are
     left out. A bandwidth of 0 gives what a narrowband receiver sees. The noise is measured as the
     record goes on, since the false taps in it rise and fall with the signal along a route.
     """
-    delay = h["delay"].values
-    spacing = float(delay[1] - delay[0]) if len(delay) > 1 else 1.0
-    whole = h.attrs.get("bandwidth", 1 / spacing)
-    taper = h.attrs.get("taper", "unknown")
-    taper = "none" if taper == "unknown" else taper
+    spacing, whole, taper = record.axis.step, record.bandwidth, record.taper
     # A share of each end bin counts, so that the band has its width whatever the bins' is.
-    frequency = fft.fftfreq(fft.next_fast_len(max(len(delay), 256)), spacing)
+    frequency = fft.fftfreq(fft.next_fast_len(max(record.taps, 256)), spacing)
     share = np.clip((np.c_[[*bandwidths]] / 2 - np.abs(frequency)) / frequency[1] + 0.5, 0, 1)
     unit_gain = band_taper(taper, np.linspace(-0.5, 0.5, 1001)).mean() * whole * spacing
     response = band_taper(taper, frequency / whole) / unit_gain
@@ -77,19 +73,19 @@ def band_levels(h: xr.DataArray, *bandwidths: float) -> list[Level]:
         weight.astype(np.float32),
         fft.ifft(response**2 / np.mean(response**2)),
         np.array(bandwidths) * spacing,
-        2 * round(_GATE_CELLS / (whole * spacing)) + 1,
+        record.spacing,
     )
-    parts = np.concatenate(map_spans(bands.levels, h, _spans(h), "Power"), axis=-1)
-    return [Level(h["time"].values, *band) for band in parts]
+    parts = np.concatenate(record.map_blocks(bands.levels, _spans(record), "Power"), axis=-1)
+    return [Level(record.time, *band) for band in parts]
 
 
-def _spans(h: xr.DataArray) -> list[Span]:
-    count, size = h.sizes["time"], max(as_snapshots(h).block_size, _GATE_SNAPSHOTS)
+def _spans(record: Record) -> list[Span]:
+    count, size = record.snapshots, max(record.source.block_size, _GATE_SNAPSHOTS)
     return [(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _tap_power(block: np.ndarray, _: Span) -> np.ndarray:
-    return np.abs(block[:, 0]).astype(float) ** 2
+def _tap_power(tap: int, record: Record, span: Span) -> np.ndarray:
+    return np.abs(record.followed(span, np.array([tap]))[:, 0]).astype(float) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +96,8 @@ class _Bands:
     """Of the noise in two taps, by their distance."""
     cycles: np.ndarray
     """Each band's width in cycles per tap."""
-    margin: int
+    spacing: float
+    """Resolution cells from one tap to the next."""
 
     def levels(self, block: np.ndarray, _: Span) -> np.ndarray:
         """Power, noise and the noise's scatter, shape (band, 3, time)."""
@@ -112,10 +109,11 @@ class _Bands:
         floor, gate, size = 0.0, np.ones(taps, bool), self.weight.shape[1]
         if taps >= MIN_TAPS:
             profile = power_sum(rows) / count
-            floor = noise_floor(profile).mean
+            floor = measure_noise(profile, count, self.spacing).mean
             loud = floor * (special.gammainccinv(count, _FALSE_ALARM) / count + 0.2)
+            margin = 2 * round(_GATE_CELLS / self.spacing) + 1
             gate = ndimage.maximum_filter1d(
-                profile >= min(loud, profile.max()), self.margin, mode="wrap"
+                profile >= min(loud, profile.max()), margin, mode="wrap"
             )
         pairs = fft.ifft(np.abs(fft.fft(gate, size)) ** 2)
         noise = floor * self.weight @ fft.fft(pairs * self.correlation).real

@@ -22,6 +22,8 @@ _TELLING_VARIABLES = {
     "cir": {"h"},
     "pdp": {"power", "excess_delay", "cluster_tap"},
     "doppler": {"spectrum", "frequency", "cluster"},
+    "stationarity": {"stationarity_time"},
+    "metrics": {"k_factor", "metric"},
     "paths": {"track", "time", "filled"},
     "tracks": {"birth", "death"},
 }

@@ -9,9 +9,15 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from analysis.delay.stage import delay_profile
-from analysis.doppler.stage import doppler_spectra
+from analysis.delay.options import DelayOptions
+from analysis.delay.stage import profile_record
+from analysis.doppler.options import DopplerOptions
+from analysis.doppler.stage import record_spectra
 from analysis.fits.inputs.levels import Level, band_levels, flat_bandwidth, tap_level
+from analysis.fits.result import BOUNDS, Estimate
+from analysis.record.record import Record, survey_of
+from analysis.record.survey import Survey, Topic
+from analysis.record.surveying import describe
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.setup import Geometry
 from sounder.store.run import Run
@@ -44,7 +50,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Recording:
-    """A delay profile or Doppler spectra that it lacks are made with default options."""
+    """A group that it lacks is made from its impulse response, with default options."""
 
     run: Run | Groups
     given_geometry: Geometry | None = None
@@ -70,10 +76,6 @@ class Recording:
         return getattr(receiver, name, None) or next(values, None)
 
     @cached_property
-    def _cir(self) -> xr.Dataset:
-        return self.run.read("cir")
-
-    @cached_property
     def carrier_frequency(self) -> float | None:
         return self._stated("carrier_frequency")
 
@@ -91,19 +93,56 @@ class Recording:
         return Geometry(**stated) if stated else None
 
     @cached_property
+    def _h(self) -> xr.DataArray:
+        stated = {name: self._stated(name) for name in ("carrier_frequency", "propagation_speed")}
+        return self.run.read("cir")["h"].assign_attrs({k: v for k, v in stated.items() if v})
+
+    @cached_property
+    def _profiled(self) -> tuple[Record, xr.Dataset]:
+        power = self.run.read("cir").get("mean_power") if self.path else None
+        known = None if power is None else power.values
+        record, _, pdp = profile_record(self._h, DelayOptions(), known)
+        return record, pdp
+
+    @cached_property
     def pdp(self) -> xr.Dataset:
-        if self.run.has("pdp"):
-            return self.run.read("pdp")
-        power = self._cir["mean_power"].values if "mean_power" in self._cir else None
-        return delay_profile(self._cir["h"], power=power)
+        return self.run.read("pdp") if self.run.has("pdp") else self._profiled[1]
+
+    @cached_property
+    def record(self) -> Record:
+        if self.run.has("pdp") or self._h.sizes.get("delay") == 1:
+            return describe(self._h, self.pdp if self.run.has("pdp") else None)
+        return self._profiled[0]
+
+    @cached_property
+    def survey(self) -> Survey | None:
+        """The record's description; None if neither a group nor h is there to give it."""
+        for group in ("pdp", "doppler", "metrics"):
+            if stored := survey_of(xr.Dataset(attrs=self.run.group_attrs(group))):
+                return stored
+        return self.record.survey if self.run.has("cir") else None
+
+    def why_not(self, *topics: Topic) -> str | None:
+        """The reason that the diagnosis rules out one of the `topics`, if it does."""
+        return self.survey.why_not(*topics) if topics and self.survey else None
 
     @property
     def doppler(self) -> xr.Dataset:
         """Not kept, since a long record's spectra are large."""
         if self.run.has("doppler"):
             return self.run.read("doppler", omit=["correlation"])
-        h = self._cir["h"].assign_attrs(carrier_frequency=self.carrier_frequency)
-        return doppler_spectra(h, self.pdp)
+        return record_spectra(self.record, self.pdp, DopplerOptions())
+
+    def k_factor(self) -> tuple[Estimate, str | None]:
+        """The Rice K of the strongest path, as the metrics give it, and their note on it."""
+        attrs = self.run.group_attrs("metrics") if self.run.has("metrics") else None
+        if attrs is None:
+            from analysis.metrics.stage import record_metrics
+
+            windows = self.run.read("stationarity") if self.run.has("stationarity") else None
+            attrs = record_metrics(self.record, self.pdp, windows).attrs
+        entry = attrs["typical"]["k_factor"]
+        return Estimate(*np.array([entry[end] for end in BOUNDS], float)), entry["note"]
 
     @cached_property
     def tracked(self) -> tuple[xr.Dataset, xr.Dataset | None]:
@@ -111,7 +150,7 @@ class Recording:
         if self.path is None and self.run.has("cir") and not self.run.has("tracks"):
             from analysis.paths.stage import track_paths
 
-            return track_paths(self._cir["h"], self.pdp, None, self.geometry)[::-1]
+            return track_paths(self._h, self.pdp, None, self.geometry)[::-1]
         return self.run.read("tracks"), self.run.read("paths") if self.run.has("paths") else None
 
     def strongest_tap(self) -> dict[str, float]:
@@ -125,29 +164,27 @@ class Recording:
 
     def flat_bandwidth(self) -> float:
         """The widest band that `levels` can give, in Hz."""
-        return flat_bandwidth(self._cir["h"])
+        return flat_bandwidth(self.record)
 
     def levels(self, *bandwidths: float) -> list[Level]:
         """The power in each of some bands about the carrier, over time."""
-        levels = band_levels(self._cir["h"], *bandwidths)
+        levels = band_levels(self.record, *bandwidths)
         if not levels[0].power.any():
             raise InsufficientDataError("no tap rises above the noise. Check the recording.")
         return [level.where(levels[0].power > 0) for level in levels]
 
-    def envelope(self, delay: float | None, narrowband: bool | None) -> Level:
-        """The power of one tap, or of all taps' sum, over time."""
-        h = self._cir["h"]
-        if narrowband or (narrowband is None and delay is None and self.geometry is not None):
-            return self.levels(0.0)[0]
-        delays = h["delay"].values
-        step = np.ptp(delays) / max(len(delays) - 1, 1)
-        if delay is not None and np.abs(delays - delay).min() > step:
+    def envelope(self, delay: float | None) -> Level:
+        """The power over time of the tap at a `delay`, or else of the strongest."""
+        if delay is None:
+            view = self.record.tapered
+            return tap_level(view, int(view.followed_power((0, view.snapshots)).argmax()))
+        delays = self.record.axis.values
+        if np.abs(delays - delay).min() > self.record.axis.step:
             raise SounderError(
                 f"--delay {delay:g} lies outside the run's delays, {delays[0]:.4g} to "
                 f"{delays[-1]:.4g} s. Delays are in seconds: write 100 ns as 100e-9."
             )
-        nearness = self.pdp["power"].values if delay is None else -np.abs(delays - delay)
-        return tap_level(h, int(np.argmax(nearness)), float(self.pdp["noise_floor"]))
+        return tap_level(self.record, int(np.abs(delays - delay).argmin()))
 
 
 def common(values: Sequence[float | None], name: str) -> float | None:

@@ -41,8 +41,6 @@ class Spectra:
     overlap: float
     """The number of overlapping sections that count as one."""
     carrier_frequency: float | None
-    receiver_noise: float
-    """Power per bin where there is no path; NaN if it is not known."""
 
     def averages(self) -> float:
         """Independent periodograms behind the mean spectrum; for a table, from its scatter."""
@@ -79,8 +77,6 @@ def spectra_of_runs(groups: Sequence[xr.Dataset]) -> Spectra:
     section = [np.repeat(section_starts[r] + np.arange(sections[r]), taps[r]) for r in runs]
     window = section_window(first.attrs["window"], len(frequency))
     power = np.concatenate([g["spectrum"].values.reshape(-1, len(frequency)) for g in groups])
-    peak = float(power.max(initial=0))
-    floors = [float(np.median(g.get("noise_floor", np.nan))) for g in groups]
     return Spectra(
         power=_unit_peak(power),
         frequency=frequency,
@@ -94,7 +90,6 @@ def spectra_of_runs(groups: Sequence[xr.Dataset]) -> Spectra:
         window=window,
         overlap=_overlap(window, int(first.attrs["section_step"])) if sections.max() > 1 else 1.0,
         carrier_frequency=first.attrs.get("carrier_frequency"),
-        receiver_noise=max(floors) / peak,
     )
 
 
@@ -113,7 +108,6 @@ def spectra_of_table(frequency: np.ndarray, power: np.ndarray) -> Spectra:
         window=None,
         overlap=1.0,
         carrier_frequency=None,
-        receiver_noise=np.nan,
         **labels,
     )
 

@@ -33,7 +33,6 @@ def spectra_from():
         }
         attrs = {"window": "hann", "section_step": length, "carrier_frequency": 28.65e9}
         data = {"spectrum": (("section", "tap", "frequency"), spectrum.swapaxes(0, 1))}
-        data["noise_floor"] = noise * 0.375 * length
         return spectra_of_runs([xr.Dataset(data, coords, attrs)])
 
     return build

@@ -16,7 +16,7 @@ def profile(power, shift=0, snapshots=1):
     rng = np.random.default_rng(0)
     fading = rng.exponential(size=(snapshots, len(power))) if snapshots > 1 else np.ones((1, 1))
     h = np.sqrt(np.roll(power + 1e-7, shift) * fading).astype(complex)
-    attrs = {"bandwidth": 1e9, "delay_period": 2e-6}
+    attrs = {"taper": "hann", "bandwidth": 1e9, "delay_period": 2e-6}
     return analysis.delay_profile(impulse_response(h, np.arange(snapshots) * 1.0, DELAY, attrs))
 
 
@@ -94,7 +94,7 @@ def saleh_valenzuela(seed, taper):
     return analysis.delay_profile(impulse_response(h, np.arange(64.0), 2 * DELAY[:512], attrs))
 
 
-@pytest.mark.parametrize("taper", ["hann"])
+@pytest.mark.parametrize("taper", ["hann", "none"])
 def test_clusters_hidden_in_the_tails_of_others_do_not_slow_the_decay_within(taper):
     results = [fit_decay([saleh_valenzuela(seed, taper)], DecayOptions()) for seed in range(16)]
     found = [estimate_of(result, "cluster_decay_constant") for result in results]

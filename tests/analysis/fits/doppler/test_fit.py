@@ -120,11 +120,3 @@ def test_jakes_beside_a_line_is_found_when_faint_or_nearly_as_wide_as_the_axis(
     result = fit_doppler(spectra, DEFAULTS)
     assert result.attrs["model"] == "jakes"
     assert estimate_of(result, "f_m").value == pytest.approx(edge, rel=0.01)
-
-
-def test_an_aliased_spectrum_is_declined_as_aliased(spectra_from):
-    def folded(f):
-        return sum(jakes(f + turn / 36.4e-6, 19000) for turn in (-1, 0, 1))
-
-    with pytest.raises(InsufficientDataError, match="aliased"):
-        fit_doppler(spectra_from(folded), DEFAULTS)

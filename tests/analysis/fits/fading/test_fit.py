@@ -84,13 +84,23 @@ def test_a_modest_sample_is_enough_to_choose_the_wider_law():
 def test_noise_is_not_taken_for_fading(one_path, rice_gains, k_factor, shadowing_db):
     trend_db = shadowing_db * np.sqrt(2) * np.sin(np.arange(6000) / 400)
     h = one_path(rice_gains(6000, k_factor) * 10 ** (trend_db / 20), noise=0.01)
-    found = estimate_of(analysis.fit("fading", h, {"law": "rice"}), "K")
+    found = estimate_of(analysis.fit("fading", h, {"law": "rice", "delay": 5e-7}), "K")
     assert found.value == pytest.approx(k_factor, rel=0.15)
     assert found.low < k_factor < found.high < 1.6 * found.low
 
 
+@pytest.mark.filterwarnings("ignore:The dynamic range")
 def test_a_diffuse_part_far_under_the_noise_leaves_only_a_bound(one_path, rice_gains):
     h = one_path(rice_gains(2000, 1e5), noise=0.1)
-    found = estimate_of(analysis.fit("fading", h), "K")
+    found = estimate_of(analysis.fit("fading", h, {"delay": 5e-7}), "K")
     assert np.isnan([found.value, found.high]).all()
     assert found.low > 30
+
+
+def test_rices_k_of_the_strongest_path_is_that_of_the_metrics(one_path, rice_gains):
+    h = one_path(rice_gains(2000, 10), noise=1e-3)
+    metric = analysis.channel_metrics(h, analysis.delay_profile(h)).attrs["typical"]["k_factor"]
+    result = analysis.fit("fading", h)
+    shown = [estimate_of(result, name).value for name in ("K", "rice_K")]
+    assert [*shown, result["law_K"].sel(law="rice")] == [metric["value"]] * 3
+    assert metric["value"] == pytest.approx(10, rel=0.2)

@@ -45,6 +45,7 @@ def test_what_is_missing_or_unknown_is_named(h):
 
 
 @pytest.mark.parametrize("model", ["decay", "doppler", "fading", "path-loss"])
+@pytest.mark.filterwarnings("ignore:No tap rises")
 def test_an_all_zero_channel_is_declined(h, model):
     geometry = Geometry(speed=1, start_distance=50, los_offset=5)
     with pytest.raises(InsufficientDataError, match="no tap rises above the noise"):

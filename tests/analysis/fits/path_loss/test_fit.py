@@ -9,6 +9,7 @@ from analysis.fits.path_loss.fit import fit_path_loss
 from analysis.fits.path_loss.routes import Route
 from analysis.fits.result import estimate_of, statistic_of
 from analysis.models.path_loss import free_space_loss_db
+from analysis.record.surveying import describe
 from sounder.errors import InsufficientDataError, SounderError, SounderWarning
 from sounder.setup import Geometry
 from sounder.snapshots import impulse_response
@@ -74,7 +75,9 @@ def test_band_power_of_two_rays_undoes_the_taper(bandwidth):
     h = 2 * delay_response("hann", taps - 40.3) + delay_response("hann", taps - 41.8)
     response = impulse_response(h[None], np.zeros(1), taps * 1e-9, {"taper": "hann"})
     expected = 5 + 4 * np.sinc(1.5e-9 * bandwidth)
-    assert band_levels(response, bandwidth)[0].power[0] == pytest.approx(expected, rel=0.005)
+    assert band_levels(describe(response), bandwidth)[0].power[0] == pytest.approx(
+        expected, rel=0.005
+    )
 
 
 def test_the_shadowing_gives_its_decorrelation_distance():
@@ -97,6 +100,7 @@ def route(one_path, rice_gains, snr_db, **attrs):
 
 
 @pytest.mark.parametrize("snr_db", [40, 8, 0])
+@pytest.mark.filterwarnings("ignore:The dynamic range")
 def test_noise_bends_neither_the_law_nor_the_rice_factor(one_path, rice_gains, snr_db):
     result = route(one_path, rice_gains, snr_db, carrier_frequency=28e9)
     assert estimate_of(result, "exponent").value == pytest.approx(2.8, abs=0.03)
@@ -105,6 +109,7 @@ def test_noise_bends_neither_the_law_nor_the_rice_factor(one_path, rice_gains, s
     assert any("too near the noise" in note for note in result.attrs["notes"]) == (snr_db == 0)
 
 
+@pytest.mark.filterwarnings("ignore:No tap rises")
 def test_a_route_under_the_noise_is_declined(one_path, rice_gains):
     with pytest.raises(InsufficientDataError, match="noise"):
         route(one_path, rice_gains, -30, carrier_frequency=28e9)
