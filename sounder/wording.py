@@ -1,6 +1,8 @@
 """Numbers as people read them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 _PREFIXES = {-4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 _ROUNDING_NOISE = 1e-15
@@ -23,3 +25,14 @@ def decibels(level_db: float | None) -> str:
 def counted(count: int, noun: str) -> str:
     """As in ``1 cluster`` and ``23,252 snapshots``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def within(value: float, one: Mapping[str, Any]) -> str:
+    """A value in a parameter's unit, with enough digits to show the width of its interval."""
+    digits, unit = 3, one.get("unit", "1")
+    if value and None not in (one["low"], one["high"]) and one["high"] > one["low"]:
+        digits = min(max(math.ceil(math.log10(abs(value) / (one["high"] - one["low"]))) + 2, 3), 7)
+    if unit in ("s", "Hz"):
+        return quantity(value, unit, digits)
+    text = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+    return text if unit == "1" else f"{text} {unit}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sounder.wording import counted
+from sounder.wording import counted, within
 from sounder_cli.console import Summary
 from sounder_cli.formatting import table
 
@@ -43,8 +43,6 @@ def describe_fit_fully(summary: Summary) -> Iterator[str]:
 
 
 def _cell(value: Any) -> str:
-    from analysis.reporting.estimates import within
-
     if isinstance(value, Mapping):
         ends = ["?" if value[end] is None else within(value[end], value) for end in value]
         return "{} ({} to {})".format(*ends)

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from analysis.fits.result import estimate_of
-from analysis.reporting.estimates import within
+from sounder.wording import within
 
 
 def caption(result: xr.Dataset, name: str, label: str) -> str:

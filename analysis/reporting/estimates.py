@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from sounder.wording import quantity
+from sounder.wording import within
 
 
 def estimate(one: Mapping[str, Any]) -> tuple[str, str]:
@@ -31,14 +31,3 @@ def measured(one: Mapping[str, Any]) -> tuple[str, str]:
 def _last_digit(width: float) -> float:
     """The place to which the ends of an interval this wide are worth giving."""
     return 10.0 ** math.floor(math.log10(width / 4)) if width > 0 else 0.0
-
-
-def within(value: float, one: Mapping[str, Any]) -> str:
-    """A value in a parameter's unit, with enough digits to show the width of its interval."""
-    digits, unit = 3, one.get("unit", "1")
-    if value and None not in (one["low"], one["high"]) and one["high"] > one["low"]:
-        digits = min(max(math.ceil(math.log10(abs(value) / (one["high"] - one["low"]))) + 2, 3), 7)
-    if unit in ("s", "Hz"):
-        return quantity(value, unit, digits)
-    text = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
-    return text if unit == "1" else f"{text} {unit}"
