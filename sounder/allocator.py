@@ -5,6 +5,7 @@ import gc
 import sys
 
 _LARGEST_KEPT_BLOCK = 16 << 20
+_OBJECTS_AT_START, _OBJECTS_BETWEEN_COLLECTIONS = 1_000_003, 100_000
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
@@ -22,9 +23,20 @@ def keep_freed_blocks() -> None:
 
 def release_freed_blocks() -> None:
     """Hand back what a stage's threads have freed, so that it does not add to the next stage's."""
+    if gc.get_threshold()[0] == _OBJECTS_AT_START:
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Only the young generations: a full collection would take a tenth of a second.
     gc.collect(1)
     _call_glibc("malloc_trim", 0)
+
+
+def spare_imports() -> None:
+    """Never search for cycles among the objects made before the first stage: they are modules'.
+
+    That saves a third of a second. It lasts for the process, so only the command asks for it.
+    """
+    gc.set_threshold(_OBJECTS_AT_START)
 
 
 def share_one_heap() -> None:

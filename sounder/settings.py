@@ -1,7 +1,11 @@
 """Frozen, validated parameters, and the TOML files that hold them."""
 
+import ast
 import difflib
+import inspect
+import textwrap
 import tomllib
+from itertools import pairwise
 from typing import Any, Self
 
 import tomli_w
@@ -18,13 +22,18 @@ _DEEPEST = 32
 class Settings(BaseModel):
     """Base of every parameter object. The docstring under a field is its schema description."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        """Pydantic would read the docstrings at import, which delays every command."""
+        schema = handler(core_schema)
+        fields = handler.resolve_ref_schema(schema).get("properties", {})
+        for base in cls.__mro__[: cls.__mro__.index(Settings)]:
+            for name, text in _field_docstrings(base).items():
+                if name in fields:
+                    fields[name].setdefault("description", text)
+        return schema
 
     @model_validator(mode="before")
     @classmethod
@@ -50,6 +59,19 @@ class Settings(BaseModel):
     def to_toml(self) -> str:
         """The text of a file that reads back as these settings."""
         return tomli_w.dumps(self.as_dict())
+
+
+def _field_docstrings(settings: type) -> dict[str, str]:
+    try:
+        definition: Any = ast.parse(textwrap.dedent(inspect.getsource(settings))).body[0]
+    except (OSError, TypeError):
+        return {}
+    found = {}
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
 
 
 def nearest(name: str, known: list[str]) -> str:

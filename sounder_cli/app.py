@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from sounder.allocator import share_one_heap
+from sounder.allocator import share_one_heap, spare_imports
 from sounder_cli.commands import (
     analyze,
     correlate,
@@ -21,8 +21,6 @@ from sounder_cli.commands import (
     synth,
     validate,
 )
-
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="From a raw channel-sounder capture to h(t, tau), spectra, tracks and fitted models.",
@@ -41,8 +39,7 @@ app.add_typer(fit.command, name="fit")
 
 def main() -> None:
     """Entry point."""
-    # With the science imported, each full collection takes a tenth of a second.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    spare_imports()
     share_one_heap()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
