@@ -43,11 +43,16 @@ class Taps:
     @classmethod
     def of(cls, view: Record, power: np.ndarray, snapshots: int, options: DelayOptions) -> "Taps":
         """From the mean `power` of that many snapshots of a tapered record."""
-        measured = view.axis.measured
         if options.noise_floor_db is None:
-            noise = measure_noise(power[measured], snapshots, view.spacing)
+            noise = measure_noise(power[view.axis.measured], snapshots, view.spacing)
         else:
             noise = Noise(view.noise, snapshots)
+        return cls.above(view, power, noise, options)
+
+    @classmethod
+    def above(cls, view: Record, power: np.ndarray, noise: Noise, options: DelayOptions) -> "Taps":
+        """The same, when the `noise` is known."""
+        measured = view.axis.measured
         power = np.where(measured, power, noise.mean)
         least = power.max() * max(spur_limit(view, options), _DEEPEST)
         if options.noise_margin_db > DEFAULT_MARGIN_DB:

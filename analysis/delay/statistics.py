@@ -141,7 +141,7 @@ def _read(
     delay = (profile.tap - profile.tap[0]) * view.axis.step
     start, point = profile.tap[0] * view.axis.step, step * cell
     mean, variance = mean_and_variance(power, delay)
-    own = smearing.variance * cell**2 * (view.taps >= 4)
+    own = view.pulse_variance
     doubt = own * (_PULSE_DOUBT if guessed else _PULSE_ROUNDING)
     sharp = arrivals.sharpened(power, step, smearing)
     first = point * arrivals.first_arrival(

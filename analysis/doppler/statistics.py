@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from analysis.delay.profile import Taps
 from analysis.delay.statistics import DelayStatistics
 from analysis.doppler.options import MIN_SECTION
 from analysis.measures.circle import doppler_order
@@ -55,6 +57,56 @@ class DopplerStatistics:
     """The link's acceleration, in cycles per snapshot squared."""
 
 
+class Spectra(NamedTuple):
+    """The Doppler spectra of a span's segments, and where their mean holds signal."""
+
+    power: np.ndarray
+    """(segment, point), at `FINE` rising frequencies a bin, with the noise."""
+    noise: Noise
+    signal: np.ndarray
+    white: np.ndarray
+    """The `white_share`."""
+    chirp: float
+    """The acceleration that was taken out, in cycles per snapshot squared."""
+
+    @classmethod
+    def of(
+        cls,
+        view: Record,
+        span: Span,
+        taps: np.ndarray,
+        origin: float,
+        floor: float,
+        length: int,
+        chirp: float = 0.0,
+        depth: float = _DEEPEST,
+    ) -> "Spectra":
+        """Of some `taps` of a tapered record, each with a noise power of `floor`.
+
+        Segments have `length` snapshots. A few of them cannot show the `chirp`, so it may be given.
+        Points count down to the share `depth` of the peak.
+        """
+        starts, size = _starts(span, length), FINE * length
+        read = partial(segment_spectra, view, taps, origin, length, starts, size)
+        spectra = read(chirp=chirp)
+        if not chirp and (chirp := _chirp(spectra, starts)):
+            spectra = read(chirp=chirp)
+        # Regridding takes out noise beside the signal, and a level floor is easier to find.
+        thermal = floor * taps.size / length
+        gain = view.noise_gain((starts[0], starts[0] + length), section_window("hann", length))
+        spectra += thermal * (1 - np.repeat(fft.fftshift(gain), FINE))
+        spectrum = spectra.mean(axis=0)
+        looks = (span[1] - span[0]) / length * max(taps.size * view.spacing / 2, 1)
+        noise = measure_noise(spectrum, looks, 1 / FINE) if size >= 32 else Noise(thermal, looks)
+        image = min(2 * view.spurs * taps.size, 0.1)
+        least = np.maximum(
+            image * maximum_filter1d(mirrored(spectrum), 5, mode="wrap"), depth * spectrum.max()
+        )
+        white = white_share(noise.mean, thermal, spectrum)
+        least = np.maximum(least, (white > 0) * OVER_WHITE * noise.mean)
+        return cls(spectra, noise, support(spectrum, noise, 1 / FINE, least), white, chirp)
+
+
 def doppler_statistics(
     record: Record, span: Span, delay: DelayStatistics, range_db: float | None = None
 ) -> DopplerStatistics:
@@ -74,38 +126,37 @@ def doppler_statistics(
     if reason:
         return DopplerStatistics(dict.fromkeys(NAMES, Measured.absent(reason)))
 
-    view, taps = record.tapered, signal_taps(delay, range_db)
-    length = int(
-        np.clip(count // (PARTS // 2), min(_SHORTEST_SEGMENT, count // 2), LONGEST_SEGMENT)
-    )
-    starts = (
-        np.linspace(span[0], span[1] - length, round(2 * count / length) - 1).round().astype(int)
-    )
-    read = partial(segment_spectra, view, taps, delay.origin, length, starts, FINE * length)
-    spectra = read()
-    if chirp := _chirp(spectra, starts):
-        spectra = read(chirp=chirp)
-    # Regridding takes noise out between the signal's frequencies; a level floor is easier to find.
-    thermal = delay.taps.noise.mean * taps.size / length
-    gain = fft.fftshift(
-        view.noise_gain((starts[0], starts[0] + length), section_window("hann", length))
-    )
-    spectra += thermal * (1 - np.repeat(gain, FINE))
-    looks = count / length * max(taps.size * view.spacing / 2, 1)
-    image = min(2 * view.spurs * taps.size, 0.1)
-    found = _read(spectra, looks, thermal, image, record.interval)
+    taps, floor = signal_taps(delay.taps, range_db), delay.taps.noise.mean
+    spectra = Spectra.of(record.tapered, span, taps, delay.origin, floor, _segment_length(count))
+    found = _read(spectra, record.interval)
     if reason := record.why_not("mean_doppler"):
         found.values["mean_doppler"] = Measured.absent(reason)
-    return replace(found, chirp=chirp)
+    return replace(found, chirp=spectra.chirp)
 
 
-def signal_taps(delay: DelayStatistics, range_db: float | None = None) -> np.ndarray:
+def signal_taps(taps: Taps, range_db: float | None = None) -> np.ndarray:
     """The rising taps that add more signal than noise to a sum; at least the strongest."""
-    taps = delay.taps
     signal = (taps.power - taps.noise.mean) * taps.signal
     least = max(taps.noise.mean / 2, signal.max() * from_db(-(range_db or 50.0)), taps.least)
     chosen = np.argsort(-signal)[: int(np.clip(np.sum(signal > least), 1, _MOST_TAPS))]
     return np.sort(taps.unwrapped(chosen))
+
+
+def link_chirp(view: Record, span: Span, taps: np.ndarray, origin: float) -> float:
+    """The link's acceleration as some `taps` show it, in cycles per snapshot squared."""
+    length = _segment_length(span[1] - span[0])
+    starts = _starts(span, length)
+    return _chirp(segment_spectra(view, taps, origin, length, starts, FINE * length), starts)
+
+
+def _segment_length(count: int) -> int:
+    return int(np.clip(count // (PARTS // 2), min(_SHORTEST_SEGMENT, count // 2), LONGEST_SEGMENT))
+
+
+def _starts(span: Span, length: int) -> np.ndarray:
+    """Of segments that overlap by about half."""
+    count = round(2 * (span[1] - span[0]) / length) - 1
+    return np.linspace(span[0], span[1] - length, count).round().astype(int)
 
 
 def segment_spectra(
@@ -158,19 +209,9 @@ def _chirp(spectra: np.ndarray, starts: np.ndarray) -> float:
     return slope if clear and narrow and matters else 0.0
 
 
-def _read(
-    spectra: np.ndarray, looks: float, thermal: float, image: float, interval: float
-) -> DopplerStatistics:
-    """From the `spectra` of the segments, whose bins hold that much `thermal` noise."""
+def _read(found_in: Spectra, interval: float) -> DopplerStatistics:
+    spectra, noise, signal, white, _ = found_in
     spectrum, size = spectra.mean(axis=0), spectra.shape[1]
-    noise = measure_noise(spectrum, looks, 1 / FINE) if size >= 32 else Noise(thermal, looks)
-    least = np.maximum(
-        image * maximum_filter1d(mirrored(spectrum), 5, mode="wrap"), _DEEPEST * spectrum.max()
-    )
-    white = white_share(noise.mean, thermal, spectrum)
-    signal = support(
-        spectrum, noise, 1 / FINE, np.maximum(least, (white > 0) * OVER_WHITE * noise.mean)
-    )
     if not signal.any():
         absent = Measured.absent("no Doppler spectrum rises above its floor")
         return DopplerStatistics(dict.fromkeys(NAMES, absent))

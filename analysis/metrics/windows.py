@@ -119,7 +119,8 @@ def _spectrum(
     bins = spectrum_bins(span[1] - span[0])
     if not delay.taps.signal.any() or not even.timed or bins < 2:
         return np.zeros(bins), 0.0
-    taps, starts = signal_taps(delay, range_db), np.arange(span[0], span[1] - bins + 1, bins)
+    taps = signal_taps(delay.taps, range_db)
+    starts = np.arange(span[0], span[1] - bins + 1, bins)
     spectrum = segment_spectra(even, taps, delay.origin, bins, starts, bins).mean(axis=0)
     floor = delay.taps.noise.mean / even.taper_noise_gain * taps.size / bins
     noise = Noise(floor, len(starts) * max(taps.size * even.spacing / 2, 1))

@@ -54,7 +54,9 @@ def find_pulse(block: np.ndarray, step: float, taper: str | None, bandwidth: flo
     centres = [0.0, 0.5]
     if taper is None:
         centres.append(float(np.angle(spectrum @ np.exp(2j * np.pi * cycles)) / (2 * np.pi)))
-    widths = _WIDTHS if taper is None and share > 0.999 and lowest < _STOPBAND else np.array([share])
+    widths = (
+        _WIDTHS if taper is None and share > 0.999 and lowest < _STOPBAND else np.array([share])
+    )
     fits = []
     for name, centre in product(
         [taper, "none"] if taper else _TAPERS[: 1 if lowest > _EDGE else None], centres

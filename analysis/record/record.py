@@ -71,6 +71,11 @@ class Record(Reader):
         return Smearing(self.taper)
 
     @property
+    def pulse_variance(self) -> float:
+        """What a tapered pulse adds to a squared delay spread, in s^2; a few taps show no pulse."""
+        return self.smearing.variance / self.bandwidth**2 * (self.taps >= 4)
+
+    @property
     def circular(self) -> bool:
         """Whether the first tap follows the last."""
         return self.survey.circular
