@@ -10,6 +10,7 @@ from sounder.files import PathLike, new_file
 from sounder.store.run import Run
 
 TABLE_ROWS = {
+    "metrics": "window",
     "paths": "path",
     "tracks": "track",
     "fits": "row",
@@ -22,12 +23,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def table(run: Run, group: str) -> pd.DataFrame:
-    """The variables of a group that lie along its rows alone, under their stored names."""
+    """The variables of a group that lie along its rows alone, under their stored names.
+
+    Each metric is followed by the ends of its interval.
+    """
     data, rows = run.read(group), (TABLE_ROWS[group],)
     declared = (name for name in schema.layout(group)["variables"] if name in data.variables)
-    return pd.DataFrame(
-        {name: data[name].values.tolist() for name in declared if data[name].dims == rows}
-    )
+    columns = {}
+    for name in (name for name in declared if data[name].dims == rows):
+        columns[name] = data[name].values.tolist()
+        if group == "metrics" and name in data["metric"].values.tolist():
+            for end in ("low", "high"):
+                columns[f"{name}_{end}"] = data[end].sel(metric=name).values.tolist()
+    return pd.DataFrame(columns)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:

@@ -10,6 +10,8 @@ import xarray as xr
 from analysis.exporting.csv_tables import write_csv
 from analysis.exporting.streaming import blocks
 from analysis.measures.envelope import FEWEST_SAMPLES, Envelope
+from analysis.record.record import survey_of
+from analysis.record.survey import Topic
 from sounder.errors import InsufficientDataError, warn
 from sounder.files import PathLike, basename, new_file
 from sounder.store.metadata import plain
@@ -23,6 +25,16 @@ _DEPTH = 10**-2.5
 def delay_line(run: Run) -> dict[str, Any]:
     """The significant taps from the first arrival on, the first one's K and the Doppler's edge."""
     pdp = run.read("pdp")
+    survey = survey_of(pdp)
+
+    def why_not(*topics: Topic) -> str | None:
+        return None if survey is None else survey.why_not(*topics)
+
+    if reason := why_not("delay"):
+        raise InsufficientDataError(
+            f"{run.path} gives no tapped delay line, because {reason}. Mend that as 'sounder "
+            "analyze' advises, or export h itself to .nc or .mat."
+        )
     excess, power = pdp["excess_delay"].values, pdp["power"].values
     # The first arrival lies between taps; the line starts at the nearest.
     excess = excess - excess[np.abs(excess).argmin()]
@@ -36,16 +48,20 @@ def delay_line(run: Run) -> dict[str, Any]:
     edge = resolution = np.nan
     if run.has("stationarity"):
         windows = run.read("stationarity")
-        edge, resolution = _doppler_edge(windows)
+        if not why_not("doppler", "mean_doppler"):
+            edge, resolution = _doppler_edge(windows)
         if "stationarity_time" in windows and _changes(windows):
             warn("The channel is not stationary, so the tapped delay line is a mean over changes.")
+    k_factor = np.nan
+    if not why_not("envelope"):
+        k_factor = _k_factor(run.read("cir")["h"], taps[:1], float(pdp["noise_floor"]))
     return {
         "delays": excess[taps],
         "gains_db": to_db(power[taps] / power[taps].max()),
-        "k_factor": _k_factor(run.read("cir")["h"], taps[:1], float(pdp["noise_floor"])),
+        "k_factor": k_factor,
         "max_doppler": edge,
         "doppler_resolution": resolution,
-        "first_arrival": float(pdp["first_arrival"]),
+        "first_arrival": np.nan if why_not("first_arrival") else float(pdp["first_arrival"]),
         "peak_power": float(power[taps].max()),
     }
 

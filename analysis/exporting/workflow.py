@@ -11,6 +11,7 @@ from analysis.exporting.delay_line import delay_line, write_delay_line
 from analysis.exporting.matlab import write_matlab
 from analysis.exporting.netcdf import write_netcdf
 from analysis.exporting.sionna import write_sionna
+from analysis.pipeline.summary import warn_of_diagnosis
 from sounder import schema
 from sounder.errors import SounderError
 from sounder.files import PathLike, basename, file_size, refuse_existing
@@ -89,6 +90,7 @@ def export(
         names = list(dict.fromkeys([*(asked or ["cir"]), *held]))
         write = write_matlab if kind == "mat" else write_netcdf
         write({name: stored.read(name) for name in names}, stored.attrs, output, overwrite)
+    warn_of_diagnosis(stored)
     summary = {"output": os.fspath(output), "format": kind, "groups": names}
     return {**summary, "bytes": file_size(output), **details}
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from analysis.pipeline.columns import COLUMNS, findings
 from analysis.pipeline.job import Job
 from analysis.pipeline.ledger import TABLE, Ledger, Row
 from sounder.errors import SounderError, SounderWarning, warn
@@ -20,13 +21,6 @@ from sounder.store.companions import report_path
 from sounder.store.locking import locked
 from sounder.store.metadata import DamagedError
 from sounder.store.run import Run, is_run
-
-_COLUMNS = (
-    "capture", "channel", "run", "status", "snapshots", "peak_delay", "peak_power_db",
-    "dynamic_range_db", "clusters", "mean_excess_delay", "rms_delay_spread", "mean_doppler",
-    "rms_doppler_spread", "stationarity_window", "tracks", "slope_db_per_ns", "samples_clipped",
-    "message",
-)  # fmt: skip
 
 
 class Outcome(NamedTuple):
@@ -86,13 +80,13 @@ def _run_jobs(jobs: dict[str, Job], ledger: Ledger) -> list[Row]:
             if not (refused and stands and before[name] == _state(jobs[name])):
                 ledger.rows[name] = row
             if renewing and not on_cluster():
-                ledger.save(_COLUMNS)
+                ledger.save(COLUMNS)
     finally:
         for name in before.keys() - rows.keys():
             if before[name] != _state(jobs[name]):
                 ledger.rows[name] = _row(jobs[name], "interrupted")
         if renewing or len(rows) == len(jobs):
-            ledger.save(_COLUMNS)
+            ledger.save(COLUMNS)
     return list(rows.values())
 
 
@@ -154,7 +148,7 @@ def _announce(row: Row) -> None:
 
 def _attempt(job: Job) -> Outcome:
     try:
-        return Outcome(_row(job, "ok") | _findings(job.run()))
+        return Outcome(_row(job, "ok") | findings(job.run()))
     except Exception as error:  # Whatever one record does, the night's others still get done.
         message = str(error) if isinstance(error, SounderError | OSError) else repr(error)
         return Outcome(_row(job, "failed", message), isinstance(error, DamagedError))
@@ -162,18 +156,4 @@ def _attempt(job: Job) -> Outcome:
 
 def _row(job: Job, status: str, message: str | None = None) -> Row:
     known = {"capture": job.capture, "channel": job.channel, "run": job.output}
-    return dict.fromkeys(_COLUMNS) | known | {"status": status, "message": message}
-
-
-def _findings(summary: dict[str, Any]) -> Row:
-    pdp = summary.get("pdp", {})
-    strongest_tap = summary.get("doppler", {"taps": [{}]})["taps"][0]
-    slope = summary["fits"].get("decay", {}).get("parameters", {}).get("slope_db_per_ns", {})
-    known = {**pdp, **strongest_tap, **summary}
-    return {name: known[name] for name in _COLUMNS if name in known} | {
-        "clusters": len(pdp.get("clusters", ())),
-        "stationarity_window": summary.get("stationarity", {}).get("window"),
-        "tracks": summary.get("tracks", {}).get("count"),
-        "slope_db_per_ns": slope.get("value"),
-        "message": " ".join(summary["warnings"]),
-    }
+    return dict.fromkeys(COLUMNS) | known | {"status": status, "message": message}

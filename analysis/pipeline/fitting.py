@@ -19,7 +19,7 @@ from sounder.errors import InsufficientDataError, SounderError, warn
 from sounder.files import PathLike, new_file, refuse_existing
 from sounder.settings import Settings, nearest
 from sounder.setup import Geometry
-from sounder.store.run import open_run
+from sounder.store.run import Run, open_run
 
 
 def fit(
@@ -92,6 +92,9 @@ def fit(
     result = _run(model, sources, chosen)
     result.attrs["inputs"] = _identities(sources, keeper)
     text = None if output is None else fitted_model(result, partial(_companion, sources))
+    for source in sources:
+        if isinstance(source, Recording) and isinstance(source.run, Run):
+            source.run.refuse_changes()
     stored = keeper is not None and store_fit(keeper, result, overwrite)
     if output is not None and text is not None:
         with new_file(output, overwrite) as file:

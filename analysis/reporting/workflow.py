@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from analysis.fits.result import summarize_fit
-from analysis.pipeline.summary import summarize_run
+from analysis.pipeline.summary import summarize_run, warn_of_diagnosis
 from analysis.reporting.drawing import picture
 from analysis.reporting.findings import Finding, Row, findings, headlines
 from analysis.reporting.page import Page
@@ -80,9 +80,10 @@ def report(run: PathLike, output: PathLike, *, overwrite: bool = False) -> dict[
         provenance=list(setup_and_source(store.attrs, groups["cir"])),
         options=list(options(groups)),
     )
-    store.refuse_change("cir")
+    store.refuse_changes()
     with new_file(output, overwrite) as file:
         size = file.write(sealed(page.html().encode(errors="backslashreplace")))
+    warn_of_diagnosis(store)
     titles = [one.title for pictures in page.chapters.values() for one in pictures]
     facts = {"bytes": size, "figures": titles, "warnings": summary["warnings"]}
     return plain({"run": run, "output": output, **facts})

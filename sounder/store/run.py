@@ -110,6 +110,9 @@ class Run:
         state = "has no" if self.group_attrs(group) is None else "has an incomplete"
         return f"{self.path} {state} '{group}' group. Run '{remedy}' on it first."
 
+    def refuse_changes(self) -> None:
+        """Stop if the run is pinned, and a group that was looked at has since been replaced."""
+
     def stamps(self) -> dict[str, str | None]:
         """For each group, something that changes when it is written or removed."""
         names = schema.group_names()
@@ -124,13 +127,17 @@ class PinnedRun(Run):
         super().__init__(path)
         self._stamps = self.stamps()
         self._attrs = super().attrs
+        self._seen: set[str] = set()
 
     @property
     def attrs(self) -> dict[str, Any]:
         return self._attrs
 
-    def refuse_change(self, group: str) -> None:
-        """Stop if the group has been replaced or removed since the run was opened."""
+    def refuse_changes(self) -> None:
+        for group in self._seen:
+            self._refuse_change(group)
+
+    def _refuse_change(self, group: str) -> None:
         before = self._stamps.get(group)
         if before is not None and self.root.stamp(f"{group}/{DOCUMENT}") != before:
             raise replaced_error(self.path)
@@ -139,7 +146,8 @@ class PinnedRun(Run):
         if self._stamps.get(group) is None:
             return None
         attrs = super().group_attrs(group)
-        self.refuse_change(group)
+        self._refuse_change(group)
+        self._seen.add(group)
         return attrs
 
     def _refuse_remains(self, absent: list[str]) -> None:

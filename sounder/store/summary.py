@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from sounder.noise import MIN_TAPS, noise_floor
 from sounder.store.metadata import plain
 from sounder.store.run import Run
+from sounder.timing import usual_step
 from sounder.units import to_db
 
 
@@ -20,7 +19,7 @@ def summarize_cir(run: Run) -> dict[str, Any]:
     facts = {
         "snapshots": len(time),
         "taps": len(delay),
-        "snapshot_interval": np.diff(time).min() if len(time) > 1 and timed else None,
+        "snapshot_interval": usual_step(time) if len(time) > 1 and timed else None,
         "tap_spacing": delay[1] - delay[0] if len(delay) > 1 else None,
         "peak_delay": delay[power.argmax()],
         "peak_power_db": to_db(power.max()),

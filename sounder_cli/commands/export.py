@@ -32,7 +32,8 @@ def command(
         typer.Option(
             metavar="NAME",
             help="A group to write; repeat for more. By default .mat and .nc hold all, and a .csv "
-            "holds the table in its name (paths, tracks, fits, pdp, stationarity) or else paths.",
+            "holds the table in its name (metrics, paths, tracks, fits, pdp, stationarity) or "
+            "else paths.",
         ),
     ] = None,
     overwrite: options.Overwrite = False,

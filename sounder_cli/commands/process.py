@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from sounder.wording import decibels, quantity
+from sounder.wording import decibels
 from sounder_cli import options as shared
 from sounder_cli import stage_options as stage
 from sounder_cli.console import BAD_INPUT, Summary, run_job
 from sounder_cli.formatting import table
 from sounder_cli.run_text import describe_run
+
+_LISTED = ("path_gain_db", "rms_delay_spread", "rms_doppler_spread", "k_factor")
 
 
 def command(
@@ -97,17 +99,24 @@ def command(
 
 
 def _describe_campaign(summary: Summary) -> Iterator[str]:
+    from analysis.metrics.titles import TITLES
+    from analysis.pipeline.columns import ENDS
+    from analysis.reporting.estimates import measured
+
+    def cell(row: Summary, name: str) -> str:
+        one = {key: row[name + end] for key, end in ENDS.items()}
+        return measured({**one, "unit": TITLES[name][1]})[0] if row["status"] == "ok" else ""
+
+    header = ("run", "status", *(TITLES[name][0] for name in _LISTED), "threshold")
     rows = (
         (
             row["run"].rpartition("/")[2],
             row["status"],
-            quantity(row["peak_delay"], "s"),
-            decibels(row["peak_power_db"]),
-            decibels(row["dynamic_range_db"]),
-            quantity(row["rms_delay_spread"], "s"),
+            *(cell(row, name) for name in _LISTED),
+            "" if row["threshold_db"] is None else decibels(row["threshold_db"]),
         )
         for row in summary["runs"]
     )
-    header = ("run", "status", "peak at", "peak", "dynamic range", "RMS delay spread")
     yield from table([header, *rows], indent="")
     yield f"\n{summary['processed']} processed, {summary['failed']} failed: {summary['summary']}"
+    yield "That table has every metric with its interval, and the reasons for what is missing."

@@ -51,7 +51,7 @@ def validate(
         What ``--json`` prints: ``accepted``, and under ``quantities`` each one's ``verdict``, its
         effect size ``distance`` and the ``limit`` on that, in its ``unit``.
     """
-    store, scenario = open_run(run), load_scenario(model)
+    store, scenario = open_run(run, pinned=True), load_scenario(model)
     if plot is not None:
         from analysis.plots.style import figure_format
 
@@ -63,6 +63,7 @@ def validate(
     )
     if isinstance(model, str | os.PathLike):
         result = result.assign_attrs(model=basename(model))
+    store.refuse_changes()
     stored = _store(run, result, overwrite)
     if plot is not None:
         from analysis.plots.style import save_figure

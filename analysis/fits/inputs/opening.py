@@ -81,7 +81,11 @@ def _open(one: Input, columns: Columns, geometry: Geometry | None) -> Recording 
         fs, inner = filesystem(one)
         if not fs.exists(inner):
             raise SounderError(f"{one}: no such run or table. Check the name and the folder.")
-        return Recording(open_run(one), geometry) if fs.isdir(inner) else TextTable(columns, one)
+        return (
+            Recording(open_run(one, pinned=True), geometry)
+            if fs.isdir(inner)
+            else TextTable(columns, one)
+        )
     if isinstance(one, xr.DataArray) and one.ndim == 1 and not _group_name(one):
         return Curve(columns, one)
     objects = _alone_or_listed(one)

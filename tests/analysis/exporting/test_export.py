@@ -175,6 +175,7 @@ def test_sionna_examples_hold_the_measured_taps(cli, run, stored, tmp_path):
     np.testing.assert_allclose(arrays["excess_tau"][1, 0, 0], [31e-9, 61e-9, 0])
 
 
+@pytest.mark.filterwarnings("ignore:No tap rises")
 def test_empty_tables_export_and_an_empty_channel_is_refused(cli, noise_run, tmp_path):
     for name in ("a.csv", "a.mat", "a.nc"):
         export(noise_run, tmp_path / name)

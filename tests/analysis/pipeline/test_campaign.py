@@ -14,6 +14,7 @@ from runs import contents, save_channel, stored_h
 
 import analysis
 import sounder
+from analysis.metrics.titles import TITLES
 from analysis.pipeline import ledger
 from analysis.pipeline.campaign import run_campaign
 from analysis.pipeline.job import Job
@@ -83,6 +84,21 @@ class TestOverSeveralCommands:
         Path("out/summary.csv").write_bytes(ledger._FIRST_HEADER + row.encode() + b"\n")
         campaign("mon/a", resume=True)
         assert [row["snapshots"] for row in table().values()] == ["32", "32"]
+
+
+def test_the_table_gives_each_metric_with_its_interval(cli, here):
+    printed = cli("process", "mon/a.npz", "mon/b.npz", "-o", "out", "--no-report").stdout
+    assert "RMS delay spread" in printed
+    power, delay = np.array([1, 0.4, 0.16]) ** 2, np.array([5e-9, 20e-9, 35e-9])
+    spread = np.sqrt(np.cov(delay, aweights=power, ddof=0))
+    for level, row in enumerate(table().values(), 1):
+        low, value, high = (float(row[f"rms_delay_spread{end}"]) for end in ("_low", "", "_high"))
+        assert 0.9 * spread < low < value < high < 1.1 * spread
+        gain = 10 * np.log10(level**2 * power.sum())
+        assert float(row["path_gain_db"]) == pytest.approx(gain, abs=0.3)
+        assert -60 < float(row["threshold_db"]) < -20
+        assert all(name in row["notes"] for name in TITLES if not row[name])
+    assert set(ledger._FIRST_HEADER.decode().strip().replace('"', "").split(",")) < set(row)
 
 
 def test_a_campaign_is_not_put_inside_a_run(here):

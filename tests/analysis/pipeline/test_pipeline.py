@@ -11,6 +11,7 @@ import sounder
 from sounder.store.run import open_run
 
 PATHS = [(1, 10, 0), (0.4, 50, 300), (0.16, 90, -500)]
+ANALYZED = ("cir", "pdp", "doppler", "stationarity", "metrics", "paths", "tracks")
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,7 @@ def test_analyze_keeps_refuses_and_replaces(cli, files, tmp_path):
     (tmp_path / "options.toml").write_text("[doppler]\nsection = 32\noverlap = 0.5\n")
     arguments = ("--options", tmp_path / "options.toml", "--section", "16", "--overwrite")
     assert cli.json("analyze", run, *arguments)["doppler"]["sections"] == 7
-    assert open_run(run).groups() == ["cir", "doppler", "paths", "pdp", "stationarity", "tracks"]
+    assert open_run(run).groups() == sorted(ANALYZED)
     assert "conflicts" in cli.error("analyze", run, "--preset", "train", "--overwrite")
 
 

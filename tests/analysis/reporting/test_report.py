@@ -184,6 +184,7 @@ def test_warnings_come_first_and_user_text_stays_text(small, tmp_path):
     ],
     ids=["one snapshot", "no times", "one tap", "noise", "zeros", "bursts"],
 )
+@pytest.mark.filterwarnings("ignore:No tap rises")
 def test_runs_that_allow_little(tmp_path, values, time, attrs, figures, words):
     run = analyzed(store(tmp_path / "run.zarr", values, time, **attrs))
     report(run, tmp_path / "run.html")
