@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from sounder import cluster
 from sounder.allocator import keep_freed_blocks, release_freed_blocks
@@ -167,7 +167,7 @@ def map_tasks(
     with ExitStack() as stack:
         if not context.in_task:
             # Threads that BLAS starts inside a task only fight with ours, and change the rounding.
-            stack.enter_context(threadpool_limits(1, "blas"))
+            stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"))
             # What the caller has freed would add to the tasks' memory, and theirs to the caller's.
             release_freed_blocks()
             stack.callback(release_freed_blocks)
@@ -180,6 +180,12 @@ def map_tasks(
             results.append(task(item))
             tell(len(results))
         return results
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so it is redone only once more are imported."""
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)

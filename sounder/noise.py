@@ -1,8 +1,9 @@
 """The floor of a power profile, and the level that the floor alone does not reach."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sounder.units import from_db
 
@@ -37,13 +38,18 @@ def noise_floor(power: np.ndarray, margin_db: float = DEFAULT_MARGIN_DB) -> Floo
     if len(power) < MIN_TAPS:
         return Floor(least, least)
     pieces = np.array_split(power, min(_PIECES, len(power) // _MIN_PIECE))
-    medians = np.array([np.median(piece) for piece in pieces])
-    quiet = medians <= 2 * min(np.quantile(medians, 0.125), 4 * medians.min())
+    medians = np.array([quantiles(piece, 0.5) for piece in pieces])
+    quiet = medians <= 2 * min(quantiles(medians, 0.125), 4 * medians.min())
     floor = np.concatenate([piece for piece, keep in zip(pieces, quiet, strict=True) if keep])
-    floor = floor[floor <= _SIGNAL_RATIO * np.median(floor)]
-    low, median, high = np.quantile(floor, [0.25, 0.5, 0.75])
+    floor = floor[floor <= _SIGNAL_RATIO * quantiles(floor, 0.5)]
+    low, median, high = quantiles(floor, [0.25, 0.5, 0.75])
     # An exponential law's quartiles lie ln 3 standard deviations apart.
     scatter = (high - low) / np.log(3)
     mean = max(float(floor[floor <= median + 6 * scatter].mean()), least)
     chance = mean + scatter * (np.log(len(power) / _FALSE_ALARM) - 1)
     return Floor(mean, float(max(chance, mean * from_db(margin_db))))
+
+
+def quantiles(values: np.ndarray, shares: ArrayLike) -> Any:
+    """``numpy.quantile`` of one row, at a tenth of its cost for the short ones of every window."""
+    return np.interp(np.multiply(shares, len(values) - 1), np.arange(len(values)), np.sort(values))

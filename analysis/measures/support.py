@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import gammainccinv
 
-from sounder.noise import MIN_TAPS, noise_floor
+from sounder.noise import MIN_TAPS, noise_floor, quantiles
 
 _FALSE_ALARM = 1e-3
 """Chance that noise passes somewhere in one profile, at each scale."""
@@ -82,7 +82,9 @@ def measure_noise(power: np.ndarray, looks: float, step: float) -> Noise:
     pieces = [piece.mean() for piece in np.array_split(power, min(len(power) // 8, 32))]
     # Weak signal lifts the rough floor, so the search starts from below.
     scatter = 1 / np.sqrt(max(looks * len(power) / len(pieces) * step / _SHARED, 1))
-    mean = min(rough.mean, max(float(np.quantile(pieces, 0.2)) * (1 + scatter), rough.mean / 2))
+    mean = min(
+        rough.mean, max(float(quantiles(np.array(pieces), 0.2)) * (1 + scatter), rough.mean / 2)
+    )
     noise = _scatter(power[quiet], mean, looks, step)
     for _ in range(3):
         outside = ~support(power, noise, step)
@@ -95,7 +97,7 @@ def measure_noise(power: np.ndarray, looks: float, step: float) -> Noise:
 
 def _scatter(values: np.ndarray, mean: float, looks: float, step: float) -> Noise:
     """The floor whose points without signal have these values."""
-    low, high = np.quantile(values, [0.25, 0.75])
+    low, high = quantiles(values, [0.25, 0.75])
     independent = max(values.size * min(step / _SHARED, 1), 1)
     # A normal law's quartiles lie 1.35 standard deviations apart; few points give them roughly.
     seen, random = (high - low) / 1.35, mean / np.sqrt(looks)
