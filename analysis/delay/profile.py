@@ -22,6 +22,9 @@ _LEAD_CELLS = 4
 
 _MARGIN_TAPS = 8
 _FEWEST_PARTS = 4
+_NOISE_CELLS = 4
+"""Noise beats with a path over the whole of its lobe."""
+
 _DEEPEST = 1e-10
 """Below this share of the peak, single-precision taps hold only rounding."""
 
@@ -184,7 +187,7 @@ def _sums(
 def _with_noise(power: np.ndarray, floor: float, count: int, step: float, rows: int) -> np.ndarray:
     """`power`, and `rows` copies that scatter under other noise as jackknife rows would."""
     draws = np.random.default_rng(0).standard_normal((rows, power.size))
-    width = max(round(2 / step), 1)
+    width = max(round(_NOISE_CELLS / step), 1)
     draws = uniform_filter1d(draws, width, mode="wrap") * np.sqrt(width)
     scatter = np.sqrt(floor * np.maximum(2 * power - floor, floor) / count / (rows - 1))
     return np.vstack([power, power + scatter * draws])

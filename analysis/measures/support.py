@@ -67,8 +67,9 @@ def support(
         width = 2 * round(cells / step / 2) + 1
         if width > points / 3:
             break
-        smooth = uniform_filter1d(np.where(found, 0, excess), width, mode=mode)
-        wide = smooth > np.maximum(noise.margin(points, cells), least)
+        level = np.maximum(noise.margin(points, cells), least)
+        # What is found already must neither widen itself nor hide the weak signal around it.
+        wide = uniform_filter1d(np.where(found, 0.6 * level, excess), width, mode=mode) > level
         found = found | maximum_filter1d(wide, width // 2 | 1, mode=mode)
     return found
 
@@ -85,21 +86,27 @@ def measure_noise(power: np.ndarray, looks: float, step: float) -> Noise:
     mean = min(
         rough.mean, max(float(quantiles(np.array(pieces), 0.2)) * (1 + scatter), rough.mean / 2)
     )
-    noise = _scatter(power[quiet], mean, looks, step)
-    for _ in range(3):
+    noise = _scatter(power[quiet], mean, looks, step, (0.1, 0.5))
+    for done in range(3):
         outside = ~support(power, noise, step)
-        if outside.sum() * step < _SHARED * 2 or np.array_equal(outside, quiet):
+        if outside.sum() * step < _SHARED * 2 or (done and np.array_equal(outside, quiet)):
             break
         quiet = outside
         noise = _scatter(power[quiet], max(power[quiet].mean(), rough.mean / 4), looks, step)
     return noise
 
 
-def _scatter(values: np.ndarray, mean: float, looks: float, step: float) -> Noise:
-    """The floor whose points without signal have these values."""
-    low, high = quantiles(values, [0.25, 0.75])
+def _scatter(
+    values: np.ndarray,
+    mean: float,
+    looks: float,
+    step: float,
+    shares: tuple[float, float] = (0.25, 0.75),
+) -> Noise:
+    """The floor whose points without signal have these values, judged between two quantiles."""
+    low, high = quantiles(values, shares)
     independent = max(values.size * min(step / _SHARED, 1), 1)
-    # A normal law's quartiles lie 1.35 standard deviations apart; few points give them roughly.
+    # Either pair lies about 1.35 standard deviations apart; few points give them roughly.
     seen, random = (high - low) / 1.35, mean / np.sqrt(looks)
     ripple = np.sqrt(max(seen**2 - (random * (1 + 2.5 / np.sqrt(independent))) ** 2, 0))
     return Noise(

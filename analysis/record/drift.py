@@ -17,7 +17,7 @@ from sounder.snapshots import power_sum
 from sounder.timing import Span
 
 _MOST_PROBES = 256
-_FEWEST_PROBES = 6
+_FEWEST_PROBES = 12
 _LOOKS = 8
 _MOST_STRETCHES = 64
 
@@ -27,8 +27,8 @@ _ALIKE = 0.998
 _WORTHWHILE = 1.1
 """The factor by which a free-form drift has to improve the overlap."""
 
-_TREND = 40.0
-"""The F ratio from which a parabola through the shifts is no accident."""
+_PARTS, _TREND = 12, 25.0
+"""A parabola counts if its variance is this many times what it leaves in that many parts."""
 
 
 def find_drift(reader: Reader, gate: np.ndarray, noise: float, cell: float) -> Drift | None:
@@ -153,7 +153,7 @@ def _steps(profiles: _Profiles, time: np.ndarray, reader: Reader) -> _Track | No
 def _smooth(profiles: _Profiles, time: np.ndarray, reader: Reader) -> _Track | None:
     if time.size < _FEWEST_PROBES or not reader.timed:
         return None
-    sizes = [size for size in (1, 4, 12) if time.size // size >= _FEWEST_PROBES - 1]
+    sizes = [size for size in (1, 4, 12) if time.size // size >= 5]
     shift = max((_chained(profiles, time, size) for size in sizes), key=profiles.overlap)
     free = profiles.explained_by(shift)
     shift = shift if free else np.zeros(time.size)
@@ -168,10 +168,11 @@ def _smooth(profiles: _Profiles, time: np.ndarray, reader: Reader) -> _Track | N
         return knots, spline((knots - time[0]) * scale)
     curve = np.polynomial.Polynomial.fit(time, shift, 2, w=np.sqrt(profiles.weight))
     trend = curve(time)
-    rest = (shift - trend) * np.sqrt(profiles.weight)
-    # A few slow fades can look like a trend, and leave a rest that changes slowly too.
-    slow = rest[1:] @ rest[:-1] > 0.3 * (rest @ rest)
-    chance = rest @ rest / (time.size - 3) * (2 if slow else 2 / time.size)
+    # A few slow fades can look like a trend, so it is judged against long parts of the record.
+    starts = np.arange(_PARTS) * time.size // _PARTS
+    weight = np.add.reduceat(profiles.weight, starts)
+    rest = np.add.reduceat((shift - trend) * profiles.weight, starts) / weight
+    chance = np.average(rest**2, weights=weight)
     real = trend.var() > max(_TREND * chance, (0.03 * profiles.cell) ** 2)
     better = profiles.overlap(trend) > profiles.overlap(0 * trend)
     return (knots, curve(knots)) if real and better else None

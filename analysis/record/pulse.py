@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from analysis.measures.circle import unwrap_order
 from analysis.record.survey import Pulse
@@ -17,6 +17,9 @@ _BINS = 128
 _GATE_MARGIN = 24
 _GATE_DEPTH = 1e-3
 _FLOORS = np.geomspace(1e-5, 1, 11)
+_FLAT = 0.3
+"""A spectrum that nowhere falls below this share of its mean has no taper, whatever is stated."""
+
 _EDGE, _STOPBAND = 0.03, 0.003
 """Of its mean, the most that a spectrum has in the outer tenth of a tapered band (Hamming's has
 0.02), and outside a band."""
@@ -50,25 +53,12 @@ def find_pulse(block: np.ndarray, step: float, taper: str | None, bandwidth: flo
     noise = 3 * floor.mean / power[gate].mean()
     # At a band's edge there is only noise. A spectrum that merely sags is the channel's.
     lowest = uniform_filter1d(spectrum, spectrum.size // 10, mode="wrap").min() - noise
-    cycles = fft.fftfreq(spectrum.size)
-    centres = [0.0, 0.5]
-    if taper is None:
-        centres.append(float(np.angle(spectrum @ np.exp(2j * np.pi * cycles)) / (2 * np.pi)))
-    widths = (
-        _WIDTHS if taper is None and share > 0.999 and lowest < _STOPBAND else np.array([share])
-    )
-    fits = []
-    for name, centre in product(
-        [taper, "none"] if taper else _TAPERS[: 1 if lowest > _EDGE else None], centres
-    ):
-        offset = (cycles - centre + 0.5) % 1 - 0.5
-        cost = _misfit(spectrum, band_taper(name, offset / widths[:, None]) ** 2)
-        cost += _PLAIN_ENOUGH * ((widths < share) + (centre not in (0, 0.5)) + (centre != 0) / 2)
-        cost += _CLEARLY * (name != (taper or "none") or (taper is None) * (widths < share))
-        if taper not in (None, name) and power.max() < 300 * floor.mean:
-            continue
-        fits.append((cost.min(), name, centre, float(widths[cost.argmin()])))
-    _, name, centre, width = min(fits, key=lambda fit: fit[0])
+    if lowest > (_FLAT if taper else _EDGE):
+        names = ["none"]
+    else:
+        names = [taper] if taper else list(_TAPERS)
+    narrow = taper is None and share > 0.999 and lowest < _STOPBAND
+    name, centre, width = _best_fit(spectrum, names, _WIDTHS if narrow else np.array([share]))
     if name == "none" and width > 0.999 and clear:
         centre = _edge_of_a_flat_band(block)
     return Pulse(taper=name, bandwidth=width / step, centre=centre, stated=name == taper)
@@ -87,6 +77,24 @@ def hann_weights(pulse: Pulse, taps: int, step: float) -> np.ndarray | None:
     return (weights * given.sum() / wanted.sum()).astype(np.float32)
 
 
+def _best_fit(
+    spectrum: np.ndarray, names: list[str], widths: np.ndarray
+) -> tuple[str, float, float]:
+    """The taper, and the band's centre and width in cycles per tap. The plainest wins a tie."""
+    cycles, centres, fits = fft.fftfreq(spectrum.size), [0.0, 0.5], []
+    if len(names) > 1:
+        centres.append(float(np.angle(spectrum @ np.exp(2j * np.pi * cycles)) / (2 * np.pi)))
+    for name, centre in product(names, centres):
+        offset = (cycles - centre + 0.5) % 1 - 0.5
+        cost = _misfit(spectrum, band_taper(name, offset / widths[:, None]) ** 2)
+        cost += _PLAIN_ENOUGH * (
+            (widths < widths[0]) + (centre not in (0, 0.5)) + (centre != 0) / 2
+        )
+        cost += _CLEARLY * ((name != names[0]) | (widths < widths[0]))
+        fits.append((cost.min(), name, centre, float(widths[cost.argmin()])))
+    return min(fits)[1:]
+
+
 def _spectrum(block: np.ndarray, gate: np.ndarray) -> np.ndarray:
     """The mean |H|^2 of the taps in the `gate`, in at most `_BINS` bins."""
     order = unwrap_order(gate)
@@ -96,7 +104,9 @@ def _spectrum(block: np.ndarray, gate: np.ndarray) -> np.ndarray:
     bins = min(size, _BINS)
     index = np.round(np.arange(size) * bins / size).astype(int) % bins
     spectrum = np.bincount(index, fine) / np.bincount(index)
-    return spectrum / spectrum.mean() + 1e-5
+    # A narrowband interferer is no band.
+    spectrum = median_filter(spectrum, bins // 16 | 1, mode="wrap")
+    return spectrum / (spectrum.mean() or 1) + 1e-5
 
 
 def _misfit(spectrum: np.ndarray, shapes: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ def test_a_band_that_an_inverse_fft_left_unshifted():
 
 
 def test_excess_delay_counts_from_a_weak_first_path_under_the_first_peak():
-    transfer, power, delays = book.tdl(rng(), "A", 3, 2048, doppler=0.35)
+    transfer, _, delays = book.tdl(rng(), "A", 3, 2048, doppler=0.35)
     found = values(book.taps(transfer))
     assert found["first_arrival"] / TAP == pytest.approx(delays[0], abs=0.1)
     assert found["mean_excess_delay"] / TAP == pytest.approx(0.8877 * 3, rel=0.06)
@@ -99,10 +99,11 @@ def test_the_itu_spans_and_the_direct_paths_share():
 
 
 def test_a_range_leaves_weaker_paths_out():
-    h = book.taps(book.tdl(rng(), "D", 30, 1024, doppler=0.35)[0])
-    # The direct ray and its own scatter are one peak, and the paths at 0.035 lie in its lobe.
-    assert values(h, range_db=20)["rms_delay_spread"] / TAP == pytest.approx(30 * 0.2447, rel=0.5)
-    assert values(h)["rms_delay_spread"] / TAP == pytest.approx(30 * 0.9937, rel=0.1)
+    power, delays = np.array([1, 0.2, 0.003]), np.array([10.2, 20.6, 70.4])
+    h = book.taps(book.sweep(rng(), np.tile(power**0.5, (16, 1)), delays, 256, 60))
+    for options, kept in (({}, 3), ({"range_db": 20}, 2)):
+        truth = book.moments(power[:kept], delays[:kept])[1]
+        assert values(h, **options)["rms_delay_spread"] / TAP == pytest.approx(truth, rel=0.02)
 
 
 @pytest.mark.parametrize("name", ["A", "B", "C"])
@@ -118,6 +119,7 @@ def test_little_range_gives_a_close_lower_bound(name):
     assert found["path_gain_db"]["value"] == pytest.approx(0, abs=0.5)
 
 
+@pytest.mark.filterwarnings("ignore:The dynamic range")
 @pytest.mark.parametrize("trend", ["none", "smooth", "rough"])
 @pytest.mark.parametrize("k", [3, 20, 100])
 def test_k_and_doppler_spread_in_noise_and_shadowing(k, trend):
@@ -127,7 +129,7 @@ def test_k_and_doppler_spread_in_noise_and_shadowing(k, trend):
         "smooth": 10 ** (4 * 2**0.5 * np.sin(4 * np.pi * np.arange(count) / count) / 20)[:, None],
         "rough": book.shadowing(rng(1), count, 4),
     }[trend]
-    found = values(one_tap(level * book.rice(rng(), count, k), 20.5))
+    found = values(one_tap(level * book.rice(rng(), count, k), 20))
     assert found["k_factor"] == pytest.approx(k, rel=0.25)
     assert found["rms_doppler_spread"] == pytest.approx(100 / np.sqrt(2 * k + 2), rel=0.15)
 

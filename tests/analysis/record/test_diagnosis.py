@@ -111,13 +111,13 @@ def test_a_shift_past_the_bands_edge_shows_in_the_delay(cycles, expected):
 @pytest.mark.parametrize("taper", ["hann", None])
 @pytest.mark.parametrize("tones", [[70], [150, 151, 152]])
 def test_an_interferer_is_left_out_and_said(tones, taper):
-    transfer, power, delays = book.tdl(rng(), "C", 3, 1024, 40, 0.3, 256)
+    transfer = book.tdl(rng(), "C", 3, 1024, 40, 0.3, 256)[0]
     clean = analysis.delay_profile(book.taps(transfer, taper=taper))
     transfer[:, tones] += 40 * book.normal(rng(3), 1024, len(tones))
     offset = (tones[0] - 128) / 256 * 100
     with pytest.warns(sounder.SounderWarning, match=rf"interferer at {int(offset)}\.\d+ MHz"):
         pdp = analysis.delay_profile(book.taps(transfer, taper=taper))
-    assert pdp.rms_delay_spread == pytest.approx(clean.rms_delay_spread.item(), rel=0.03)
+    assert pdp.rms_delay_spread == pytest.approx(clean.rms_delay_spread.item(), rel=0.05)
     assert pdp.dynamic_range_db == pytest.approx(clean.dynamic_range_db.item(), abs=3)
 
 

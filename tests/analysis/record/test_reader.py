@@ -12,6 +12,7 @@ from analysis.record import spooling
 from sounder import SounderError, SounderWarning
 
 TAP = 1 / book.BAND
+TWO_TAPS = analysis.DopplerOptions(taps=2)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_slices_keep_the_spread(h, view):
     np.testing.assert_array_equal(pdp.delay, part.delay)
     assert sorted(pdp.cluster_delay.values / TAP) == pytest.approx([10, 60])
     if "time" in part.dims:
-        spectra = analysis.doppler_spectra(part, pdp).sortby("delay")
+        spectra = analysis.doppler_spectra(part, pdp, TWO_TAPS).sortby("delay")
         assert spectra.peak_doppler[0].values == pytest.approx([100, -50], abs=0.1)
         assert analysis.stationarity_windows(part, pdp).mean_doppler == pytest.approx(25, abs=0.5)
 
@@ -51,7 +52,9 @@ def test_slices_keep_the_spread(h, view):
 @pytest.mark.parametrize("start", [np.datetime64("2026-01-01", "ns"), np.timedelta64(0, "ns")])
 def test_dates_are_read_as_seconds(h, start):
     dated = h.assign_coords(time=start + np.arange(256) * np.timedelta64(1, "ms"))
-    spectra = analysis.doppler_spectra(dated, analysis.delay_profile(dated)).sortby("delay")
+    spectra = analysis.doppler_spectra(dated, analysis.delay_profile(dated), TWO_TAPS).sortby(
+        "delay"
+    )
     assert spectra.peak_doppler[0].values == pytest.approx([100, -50], abs=0.1)
 
 
