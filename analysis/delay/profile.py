@@ -186,7 +186,10 @@ def _sums(
 
 def _with_noise(power: np.ndarray, floor: float, count: int, step: float, rows: int) -> np.ndarray:
     """`power`, and `rows` copies that scatter under other noise as jackknife rows would."""
-    draws = np.random.default_rng(0).standard_normal((rows, power.size))
+    # Keyed on the data, so that no one set of draws errs the same way for every record.
+    draws = np.random.default_rng(int(abs(np.log(floor)) * 1000)).standard_normal(
+        (rows, power.size)
+    )
     width = max(round(_NOISE_CELLS / step), 1)
     draws = uniform_filter1d(draws, width, mode="wrap") * np.sqrt(width)
     scatter = np.sqrt(floor * np.maximum(2 * power - floor, floor) / count / (rows - 1))

@@ -81,8 +81,9 @@ def profile_record(
         profile, held, max(round(gap / record.axis.step), 1), from_db(options.cluster_rise_db)
     )
     starts, peaks, ends = np.array(clusters, int).reshape(-1, 3).T
-    # A taper that was added spreads a path over more taps.
-    signal = np.where(held, profile - taps.noise.mean, 0) / record.taper_noise_gain
+    # A taper that was added spreads a path over more taps, so the stored ones are summed.
+    own = record.followed_power((0, record.snapshots)) if view is not record else taps.power
+    signal = np.where(held, own[order] - taps.noise.mean / record.taper_noise_gain, 0)
     first = found.first_tap if np.isfinite(found.first_tap) else taps.order[0]
     excess = (taps.order - first) * record.axis.step
     delay, own_tap = h["delay"].values, np.abs(order[peaks, None] - given).argmin(axis=1)

@@ -69,7 +69,12 @@ def support(
             break
         level = np.maximum(noise.margin(points, cells), least)
         # What is found already must neither widen itself nor hide the weak signal around it.
-        wide = uniform_filter1d(np.where(found, 0.6 * level, excess), width, mode=mode) > level
+        wide = (
+            uniform_filter1d(
+                np.where(found, np.minimum(excess, 1.3 * level), excess), width, mode=mode
+            )
+            > level
+        )
         found = found | maximum_filter1d(wide, width // 2 | 1, mode=mode)
     return found
 

@@ -15,6 +15,7 @@ _SPIKE = 25.0
 """A single look at noise or at static false taps passes this many times its median once in 3e7."""
 
 _SKIRT = 4.0
+_FINE = 4
 _WIDEST = 0.15
 """The largest share of the band that is still taken as narrow."""
 
@@ -24,11 +25,9 @@ _LEAST_SHARE = 0.2
 
 class Interference(NamedTuple):
     tones: tuple[float, ...]
-    """In cycles per tap."""
+    """In cycles per tap, the strongest first."""
     empty: tuple[tuple[int, int], ...]
     """Ranges of taps without a path."""
-    strongest: float
-    """The tone with the most power."""
     rise: float
     """The factor by which it lifts the floor."""
 
@@ -60,20 +59,38 @@ def find_interference(block: np.ndarray, whole: bool, least: float) -> Interfere
         if not 0 < found.mean() <= _WIDEST or spectrum[found].sum() < _LEAST_SHARE * spectrum.sum():
             return None
         # With the tones gone, weaker paths show.
-        waves = np.exp(2j * np.pi * np.outer(fft.fftfreq(size)[found], np.arange(taps)))
-        cleaned = block - block[:, empty] @ np.linalg.pinv(waves[:, empty], 1e-2) @ waves
+        tones, cleaned = _fewest_tones(block, empty, found, _FINE if not whole else 1)
         rise = np.median(power[empty]) / max(np.median(power_sum(cleaned)[empty]), 1e-300)
         empty = _without_paths(power_sum(cleaned))
-    if rise < 1 / (1 - _LEAST_SHARE) or empty.sum() < 2 * found.sum():
+    if rise < 1 / (1 - _LEAST_SHARE) or empty.sum() < 2 * len(tones):
         return None
     edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
-    cycles = fft.fftfreq(size)
     return Interference(
-        tuple(cycles[found].tolist()),
+        tuple(tones),
         tuple(map(tuple, edges.tolist())),
-        float(cycles[spectrum.argmax()]),
         float(rise),
     )
+
+
+def _fewest_tones(
+    block: np.ndarray, empty: np.ndarray, spikes: np.ndarray, fine: int
+) -> tuple[list[float], np.ndarray]:
+    """Tones among the `spikes` that explain the `empty` taps, and the block without them.
+
+    Each further tone takes some of the channel with it, so they are added one by one.
+    """
+    allowed, taps = np.repeat(spikes, fine), np.arange(block.shape[1])
+    allowed = np.roll(allowed, -(fine // 2))
+    tones: list[float] = []
+    cleaned = block
+    while len(tones) < spikes.sum():
+        spectrum = power_sum(fft.fft(cleaned * empty, allowed.size, axis=1))
+        if tones and spectrum[allowed].max() < _SKIRT * np.median(spectrum):
+            break
+        tones.append(float(fft.fftfreq(allowed.size)[(spectrum * allowed).argmax()]))
+        waves = np.exp(2j * np.pi * np.outer(tones, taps))
+        cleaned = block - block[:, empty] @ np.linalg.pinv(waves[:, empty], 1e-2) @ waves
+    return tones, cleaned
 
 
 def _without_paths(power: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ _BINS = 128
 _GATE_MARGIN = 24
 _GATE_DEPTH = 1e-3
 _FLOORS = np.geomspace(1e-5, 1, 11)
+_SPIKE = 5.0
+
 _FLAT = 0.3
 """A spectrum that nowhere falls below this share of its mean has no taper, whatever is stated."""
 
@@ -120,9 +122,15 @@ def _misfit(spectrum: np.ndarray, shapes: np.ndarray) -> np.ndarray:
 def _edge_of_a_flat_band(block: np.ndarray) -> float:
     """0 or 0.5, whichever centre makes a Hann taper gather the power more closely."""
     spectrum = fft.fft(block, axis=1)
-    scattered = []
+    # An interferer would hide how the paths' tails fall.
+    level = np.sqrt(power_sum(spectrum))
+    spectrum[:, level > _SPIKE * median_filter(level, len(level) // 8 | 1, mode="wrap")] = 0
+    profiles = []
     for centre in (0.0, 0.5):
         offset = (fft.fftfreq(block.shape[1]) - centre + 0.5) % 1 - 0.5
-        power = power_sum(fft.ifft(spectrum * band_taper("hann", offset).astype("f4"), axis=1))
-        scattered.append(np.log(power / power.mean() + 1e-12).mean())
-    return 0.5 if scattered[1] < scattered[0] - 0.05 else 0.0
+        profiles.append(
+            power_sum(fft.ifft(spectrum * band_taper("hann", offset).astype("f4"), axis=1))
+        )
+    kept = np.sum(profiles, axis=1)
+    scattered = np.log(profiles / kept[:, None] + 1e-15).mean(axis=1)
+    return 0.5 if scattered[1] < scattered[0] - 0.05 and kept[1] > kept[0] / 3 else 0.0

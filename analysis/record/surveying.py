@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.measures.circle import is_circular, unwrap_order
+from analysis.measures.spectra import wrapped
 from analysis.measures.support import measure_noise
 from analysis.record import diagnosis
 from analysis.record.drift import find_drift
@@ -108,7 +109,10 @@ def _survey_band(reader: Reader, attrs: dict[str, Any]) -> Survey:
         pulse = find_pulse(_sample(replace(reader, source=cleaned)), axis.step, stated, bandwidth)
         survey = survey.model_copy(update={"pulse": pulse, "tones": tones, "empty": found.empty})
         survey = survey.with_findings(
-            diagnosis.interferer(found.strongest / axis.step, to_db(found.rise))
+            diagnosis.interferer(
+                float(wrapped(np.array((tones[0] - pulse.centre) / axis.step), axis.step)),
+                to_db(found.rise),
+            )
         )
     return survey.with_findings(
         diagnosis.not_tapered(stated) if stated and not survey.pulse.stated else None

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import eigh_tridiagonal
 
 from analysis.measures.support import Noise
 from analysis.record.record import Record
@@ -34,16 +33,10 @@ _TAPS_AT_ONCE = 64
 
 
 def slepian_tapers(length: int, count: int) -> np.ndarray:
-    """The first `count` Slepian sequences for NW = (count + 1) / 2, each of unit energy.
+    """The first `count` Slepian sequences for NW = (count + 1) / 2, each of unit energy."""
+    from scipy.signal.windows import dpss
 
-    They are eigenvectors of a tridiagonal matrix; importing ``scipy.signal`` for them takes 1 s.
-    """
-    n = np.arange(length)
-    diagonal = ((length - 1) / 2 - n) ** 2 * np.cos(np.pi * (count + 1) / length)
-    beside, wanted = n[1:] * (length - n[1:]) / 2, (length - count, length - 1)
-    tapers = eigh_tridiagonal(diagonal, beside, select="i", select_range=wanted)[1].T[::-1]
-    # Each begins with a positive lobe.
-    return tapers * np.sign(tapers[range(count), np.argmax(tapers**2 > 0.1 / length, axis=1), None])
+    return dpss(length, (count + 1) / 2, count, norm=2)
 
 
 @dataclass(frozen=True, eq=False)

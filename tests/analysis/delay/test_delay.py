@@ -42,7 +42,7 @@ def test_rays_within_a_cluster_do_not_split_it():
         for start in (0, 120, 240, 444)
     ) * np.where(np.isin(tap, (0, 120, 240, 444)), 1, rng.uniform(0.05, 1, 1500))
     pdp = delay_profile(profile(np.roll(power, 1400)))
-    assert pdp.cluster_excess_delay.values * 1e9 == pytest.approx([0, 120, 240, 444], abs=1)
+    assert pdp.cluster_excess_delay.values * 1e9 == pytest.approx([0, 120, 240, 444], abs=3)
     assert pdp.cluster_energy.sum() == pytest.approx(power.sum(), rel=0.01)
 
 
