@@ -18,6 +18,7 @@ import sounder
 import synthetic
 from analysis.models.bus_stop import BusStop
 from analysis.models.train import Train
+from analysis.record.surveying import describe
 from sounder.errors import SounderWarning
 from sounder.execution import computing
 from synthetic.scenario import Source
@@ -118,7 +119,7 @@ def speed() -> None:
         simulation = synthetic.simulate(name, duration=duration)
         h = simulation.impulse_response()
         start = time.process_time()
-        result = compare_with_model(h, simulation.model, options, simulation.setup)
+        result = compare_with_model(describe(h), simulation.model, options, simulation.setup)
         spent = time.process_time() - start
         verdict = "accepted" if result.attrs["accepted"] else "rejected"
         print(f"| {name}, {verdict} | {h.shape[0]} | {h.shape[1]} | {spent:.0f} s |", flush=True)

@@ -3,13 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from analysis.models.model_file import Model, ModelFile
 from sounder.errors import SounderError
 from sounder.setup import Setup
 from sounder.snapshots import impulse_response
 from sounder.timing import usual_step
+from synthetic.channel import Channel
 from synthetic.clocks import Clocks
 from synthetic.impairments import Impairments
-from synthetic.responses import DelayAxis, Responses
+from synthetic.responses import DelayAxis, Pulses, Responses
 from synthetic.scenario import Route, Source, load_scenario, reconcile
 from synthetic.scenes import SCENES
 
@@ -59,14 +61,11 @@ def simulate_like(
 
     time, delay = h["time"].values, h["delay"].values
     axis = _delay_axis(h)
-    half = usual_step(time) / 2 if len(time) > 1 else abs(time[0]) or 1.0
-    # A pass is tied to time 0; any other model starts where the recording does.
-    elapsed = time if isinstance(agreed, Route) else time - time[0] + half
-    channel = SCENES[scenario.table](agreed, float(elapsed.max() + half), seed)
+    channel, elapsed = model_channel(agreed, time, seed)
     clocks = Clocks(channel, Impairments(), seed, delay_offset)
     bandwidth = h.attrs.get("bandwidth", 1 / axis.spacing)
     taper = h.attrs.get("taper", "unknown").replace("unknown", "none")
-    responses = Responses.build(clocks, elapsed, axis, bandwidth, taper, noise_power, gain)
+    responses = Responses(clocks, elapsed, Pulses.of(axis, bandwidth, taper, gain), noise_power)
 
     kept = (
         "bandwidth",
@@ -84,6 +83,14 @@ def simulate_like(
         units=h.attrs.get("units", "1"),
         segment=h["segment"].values if "segment" in h.coords else None,
     )
+
+
+def model_channel(model: Model, time: np.ndarray, seed: int) -> tuple[Channel, np.ndarray]:
+    """A realisation that spans a recording's `time`, and those times on its own clock."""
+    half = usual_step(time) / 2 if len(time) > 1 else abs(time[0]) or 1.0
+    # A pass is tied to time 0; any other model starts where the recording does.
+    elapsed = time if isinstance(model, Route) else time - time[0] + half
+    return SCENES[ModelFile.of(model).table](model, float(elapsed.max() + half), seed), elapsed
 
 
 def _delay_axis(h: xr.DataArray) -> DelayAxis:

@@ -38,77 +38,99 @@ def noise_bandwidth(taper: str) -> float:
     return float(np.mean(weights**2) / np.mean(weights) ** 2)
 
 
+class TapNoise(NamedTuple):
+    """The noise of some snapshots."""
+
+    power: float = 0.0
+    """In each tap."""
+    key: np.uint64 = np.uint64(0)
+    first: int = 0
+    """The number of the first of these snapshots in its record."""
+
+
+_NO_NOISE = TapNoise()
+
+
+@dataclass(frozen=True, eq=False)
+class Pulses:
+    """What a band and its taper make of a ray, and of white noise, on a delay axis."""
+
+    axis: DelayAxis
+    table: np.ndarray
+    """(phase, tap): the response round a path that lies phase / `_PHASES` of a tap late."""
+    noise_shape: np.ndarray
+    """The filter that makes the noise of neighbouring taps alike."""
+
+    @classmethod
+    def of(cls, axis: DelayAxis, bandwidth: float, taper: str, gain: float = 1.0) -> Self:
+        """With every ray times `gain`."""
+        cells = axis.spacing * bandwidth
+        widest = int(axis.period / axis.spacing - 2) // 2 if axis.period else axis.taps
+        sidelobes = np.abs(delay_response(taper, np.arange(widest * cells + 1) + 0.5))
+        reach = min(int((np.flatnonzero(sidelobes > _NEGLIGIBLE)[-1] + 1) / cells), widest)
+        offsets = np.arange(-reach, reach + 2) - np.arange(_PHASES + 1)[:, None] / _PHASES
+        table = gain * delay_response(taper, offsets * cells)
+
+        half = int(np.ceil(_NOISE_REACH / cells))
+        shape = delay_response(taper, np.arange(-half, half + 1) * cells)
+        spare = np.argmax(np.abs(shape) > _NEGLIGIBLE)
+        return cls(axis, table.astype(np.float32), shape[spare : len(shape) - spare])
+
+    def render(
+        self, gain: np.ndarray, delay: np.ndarray, taps: np.ndarray, noise: TapNoise = _NO_NOISE
+    ) -> np.ndarray:
+        """h (time, tap) at some rising `taps`, of rays with a `gain` and a `delay` (time, ray)."""
+        axis, shape = self.axis, self.noise_shape
+        h = np.empty((len(gain), len(taps)), np.complex64)
+        if not h.size:
+            return h
+        breaks = np.flatnonzero(np.diff(taps, prepend=-2, append=-2) != 1)
+        lap = axis.period / axis.spacing
+        position = (delay - axis.first) / axis.spacing
+        _render(
+            h.view(np.float32),
+            np.column_stack([taps[breaks[:-1]], np.diff(breaks)]),
+            np.ascontiguousarray(gain, complex),
+            np.ascontiguousarray(position % lap if lap else position),
+            np.array([-lap, 0, lap] if lap else [0.0]),
+            self.table,
+            (shape * np.sqrt(noise.power / 2 / np.sum(shape**2))).astype(np.float32),
+            noise.key,
+            noise.first,
+            axis.taps,
+        )
+        return h
+
+
 @dataclass(frozen=True, eq=False)
 class Responses(Snapshots):
     """h(t, tau) = sum over rays of gain(t) ``delay_response``(tau - delay(t)), plus noise."""
 
     clocks: Clocks
     time: np.ndarray
-    axis: DelayAxis
-    pulse: np.ndarray
-    """(phase, tap): the response round a path that lies phase / `_PHASES` of a tap late."""
-    noise_filter: np.ndarray
-    """Turns white noise into that of the taps, which the taper makes correlated."""
-    noise_key: np.uint64
-
-    @classmethod
-    def build(
-        cls,
-        clocks: Clocks,
-        time: np.ndarray,
-        axis: DelayAxis,
-        bandwidth: float,
-        taper: str,
-        noise_power: float,
-        gain: float = 1.0,
-    ) -> Self:
-        """Snapshots at `time`, with `noise_power` in each tap and every ray times `gain`."""
-        cells = axis.spacing * bandwidth
-        widest = int(axis.period / axis.spacing - 2) // 2 if axis.period else axis.taps
-        sidelobes = np.abs(delay_response(taper, np.arange(widest * cells + 1) + 0.5))
-        reach = min(int((np.flatnonzero(sidelobes > _NEGLIGIBLE)[-1] + 1) / cells), widest)
-        offsets = np.arange(-reach, reach + 2) - np.arange(_PHASES + 1)[:, None] / _PHASES
-        pulse = gain * delay_response(taper, offsets * cells)
-
-        half = int(np.ceil(_NOISE_REACH / cells))
-        shape = delay_response(taper, np.arange(-half, half + 1) * cells)
-        spare = np.argmax(np.abs(shape) > _NEGLIGIBLE)
-        shape = shape[spare : len(shape) - spare]
-        shape *= np.sqrt(noise_power / 2 / np.sum(shape**2))
-        key = stream_key(clocks.seed, "taps")
-        return cls(clocks, time, axis, pulse.astype(np.float32), shape.astype(np.float32), key)
+    pulses: Pulses
+    noise_power: float
+    """In each tap."""
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.time), self.axis.taps
+        return len(self.time), self.pulses.axis.taps
 
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
-        axis, time = self.axis, self.time[start:stop]
-        asked = np.arange(axis.taps)[taps]
+        time, key = self.time[start:stop], stream_key(self.clocks.seed, "taps")
+        asked = np.arange(self.shape[1])[taps]
+        if not len(time) * len(asked):
+            return np.empty((len(time), len(asked)), np.complex64)
         wanted, order = np.unique(asked, return_inverse=True)
-        h = np.empty((len(time), len(wanted)), np.complex64)
-        if not h.size:
-            return h[:, order]
-        breaks = np.flatnonzero(np.diff(wanted, prepend=-2, append=-2) != 1)
-        ranges = np.column_stack([wanted[breaks[:-1]], np.diff(breaks)])
-        lap = axis.period / axis.spacing
-        laps = np.array([-lap, 0, lap] if lap else [0.0])
-        for first in range(0, len(time), _GAINS_AT_ONCE):
-            rows = slice(first, first + _GAINS_AT_ONCE)
-            gain, delay = self.clocks.rays(time[rows])
-            position = (delay - axis.first) / axis.spacing
-            _render(
-                h[rows].view(np.float32),
-                ranges,
-                np.ascontiguousarray(gain),
-                np.ascontiguousarray(position % lap if lap else position),
-                laps,
-                self.pulse,
-                self.noise_filter,
-                self.noise_key,
-                start + first,
-                axis.taps,
+        parts = [
+            self.pulses.render(
+                *self.clocks.rays(time[first : first + _GAINS_AT_ONCE]),
+                wanted,
+                TapNoise(self.noise_power, key, start + first),
             )
+            for first in range(0, len(time), _GAINS_AT_ONCE)
+        ]
+        h = np.concatenate(parts) if len(parts) > 1 else parts[0]
         return h if np.array_equal(asked, wanted) else h[:, order]
 
 

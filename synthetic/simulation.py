@@ -29,7 +29,7 @@ from synthetic.impairments import DEFAULT_SNR_DB, Impairments
 from synthetic.noise import stream_generator
 from synthetic.output import write_record
 from synthetic.receiver import Receiver
-from synthetic.responses import Responses, noise_bandwidth
+from synthetic.responses import Pulses, Responses, noise_bandwidth
 from synthetic.scenario import Grid, Scenario, Source, load_scenario, reconcile
 from synthetic.scenes import SCENES
 
@@ -158,7 +158,7 @@ class Simulation:
             "carrier_frequency": self.setup.receiver.carrier_frequency,
             "time_known": True,
         }
-        responses = Responses.build(self._clocks, time, axis, band, grid.taper, noise)
+        responses = Responses(self._clocks, time, Pulses.of(axis, band, grid.taper), noise)
         return impulse_response(responses, time, np.arange(axis.taps) * axis.spacing, attrs)
 
     def write(

@@ -68,12 +68,10 @@ def compare_shapes(curves: np.ndarray, axis: np.ndarray, floor_db: float, slack:
 
 def compare_records(recording: Recording, seeds: Sequence[Curves]) -> dict[str, Comparison]:
     """Every quantity that the recording supports, by name."""
-    gauge, own = recording.gauge, recording.curves
+    view, gauge, own = recording.view, recording.gauge, recording.curves
 
     def stacked(name: str) -> np.ndarray:
-        # A record that is all noise has an empty spectrum of one bin.
-        size = len(getattr(own, name))
-        return np.array([np.broadcast_to(getattr(each, name), size) for each in (own, *seeds)])
+        return np.array([getattr(each, name) for each in (own, *seeds)])
 
     def spreads(name: str, resolution: float) -> Comparison:
         curves = stacked(name)
@@ -86,11 +84,11 @@ def compare_records(recording: Recording, seeds: Sequence[Curves]) -> dict[str, 
         return compare_shapes(stacked(name), axis, own.floors_db[name], slack)
 
     bins = len(own.doppler_spectrum)
-    step = 1 / (bins * gauge.interval) if gauge.interval else np.nan
-    excess = np.arange(-gauge.taps, gauge.taps + 1) * gauge.spacing
+    step = 1 / (bins * view.interval) if gauge.doppler else np.nan
+    excess = np.arange(-view.taps, view.taps + 1) * view.axis.step
     frequency = (np.arange(bins) - bins // 2) * step
     ways = {
-        "rms_delay_spread": lambda name: spreads(name, gauge.resolution),
+        "rms_delay_spread": lambda name: spreads(name, 1 / view.bandwidth),
         "rms_doppler_spread": lambda name: spreads(name, step),
         "pdp": lambda name: shapes(name, excess, _DELAY_SLACK_CELLS * gauge.cell),
         "doppler_spectrum": lambda name: shapes(name, frequency, _DOPPLER_SLACK_BINS),

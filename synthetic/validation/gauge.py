@@ -1,47 +1,47 @@
-"""The one analysis that a recording and each simulated record go through."""
+"""What is read from each window of a recording and of a simulated record alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from analysis.measures.circle import unwrap_order
-from analysis.measures.moments import mean_and_spread, spread_of
-from analysis.measures.spectra import FINE, doppler_moments, summed_periodogram
-from analysis.measures.support import Noise
-from sounder.noise import DEFAULT_MARGIN_DB, Floor
-from sounder.tapers import delay_response
+from analysis.delay.options import DelayOptions
+from analysis.delay.profile import Taps
+from analysis.doppler.statistics import Spectra, link_chirp, signal_taps
+from analysis.measures.moments import mean_and_variance, spread_of
+from analysis.measures.spectra import FINE, doppler_moments
+from analysis.record.record import Record
+from sounder.timing import Span
 from sounder.units import from_db, to_db
 
 FADING_PROBABILITIES = (np.arange(100) + 0.5) / 100
 
-Read = Callable[[np.ndarray], np.ndarray]
-"""Gives h (time, tap) of a window at the taps asked for."""
-
 _STRONG_DB = 10.0
-"""Delays count from the first peak that is within this of the strongest."""
+"""Profiles are laid over each other at their first peak that is within this of the strongest."""
 
-_LEAD_SHARE = 8
-"""One part in this many of a circular axis counts as lying before that peak."""
+
+class Shape(NamedTuple):
+    """A window's power above the noise, by delay or by Doppler shift."""
+
+    power: np.ndarray
+    floor: float = 0.0
+    """The level below which it says nothing."""
+    spread: float = 0.0
+    """In s or Hz."""
 
 
 class Window(NamedTuple):
-    """What is read from one window. Powers are linear."""
+    """What is read from one window."""
 
     arrival: float
     """The fractional tap of the first strong peak; NaN without signal."""
-    profile: np.ndarray
-    """Smoothed power against excess delay, which is 0 at index ``Gauge.taps``."""
-    profile_floor: float
-    """What noise and false taps can reach in it."""
+    profile: Shape
+    """Smoothed, with that peak in the middle."""
+    spectrum: Shape
     strongest: np.ndarray
     """|h|^2 of the strongest tap in each snapshot."""
-    delay_spread: float = 0.0
-    doppler_spread: float = 0.0
-    spectrum: np.ndarray | None = None
-    spectrum_floor: float = 0.0
 
 
 class Curves(NamedTuple):
@@ -58,130 +58,106 @@ class Curves(NamedTuple):
 
 @dataclass(frozen=True)
 class Gauge:
-    """Reads windows in a way that no start delay and no gain changes."""
+    """Reads windows of a tapered record in a way that no start delay and no gain changes."""
 
-    taps: int
-    spacing: float
-    """Between taps, in s."""
-    resolution: float
-    """The inverse of the bandwidth, in s."""
-    taper: str
-    wraps: bool
-    interval: float | None
-    """Between snapshots, in s; None if the windows cannot give a Doppler spectrum."""
-    spur_level_db: float
-    centred: bool
-    """Whether Doppler shifts count from their mean, because the carrier was not locked."""
+    thresholds: DelayOptions
     range_db: float
+    cell: int
+    """Taps in one resolution cell."""
+    doppler: bool
+    """Whether the windows can give a Doppler spectrum."""
+    centred: bool
+    """Whether Doppler shifts count from their mean, because the record does not hold that."""
     leeway_db: float = 0.0
-    """Lowers every threshold that is set relative to a peak."""
+    """Lowers the thresholds that are set relative to a peak."""
 
-    @property
-    def cell(self) -> int:
-        """Taps in one resolution cell."""
-        return max(round(self.resolution / self.spacing), 1)
+    def profile(self, taps: Taps) -> np.ndarray:
+        """The signal's power in ``taps.order``, as a mean over three cells.
 
-    def smooth(self, power: np.ndarray) -> np.ndarray:
-        """The mean over three cells, which hardly depends on where a path lies between taps."""
-        return _running_mean(power, 2 * self.cell + 1, self.wraps)
+        That mean hardly depends on where a path lies between taps.
+        """
+        return _running_mean(_signal(taps).clip(0), 2 * self.cell + 1, "constant")
 
-    def arrival(self, power: np.ndarray, level: float, read: Read) -> float:
-        """The fractional tap of the first strong peak with a tap above `level`, or NaN."""
-        smooth = self.smooth(power)
-        lowest = smooth.max() * from_db(-_STRONG_DB - self.leeway_db)
-        strong = np.flatnonzero((smooth >= lowest) & (power > level))
-        if not strong.size:
+    def arrival(self, taps: Taps) -> float:
+        """The first strong peak, numbered as in ``taps.order``; NaN without signal."""
+        smooth = self.profile(taps)
+        if not smooth.any():
             return np.nan
-        onward = np.arange(self._first(strong), self.taps * (1 + self.wraps))
-        falls = np.diff(smooth[onward % self.taps], append=-np.inf) < 0
-        peak = onward[falls.argmax()]
-        near = self._around(peak, self.cell + 1)
-        if self.taper != "none":
-            return float(np.average(near, weights=power[near % self.taps]))
-        # The centre of an untapered pulse's taps hardly follows it, so it is given a taper here.
-        wide = self._around(peak, 4 * self.cell)
-        pulse = delay_response("hann", (wide[:, None] - near) * self.spacing / self.resolution)
-        tapered = np.abs(read(wide % self.taps) @ pulse) ** 2
-        return float(np.average(near, weights=tapered.sum(axis=0)))
+        first = np.argmax(smooth >= smooth.max() * from_db(-_STRONG_DB - self.leeway_db))
+        peak = first + np.argmax(np.diff(smooth[first:], append=-np.inf) < 0)
+        near = slice(max(peak - self.cell - 1, 0), peak + self.cell + 2)
+        return float(mean_and_variance(_signal(taps)[near].clip(0), taps.order[near])[0])
 
-    def window(self, power: np.ndarray, noise: Floor, read: Read) -> Window:
-        """Measure a window whose taps have the mean `power`."""
-        peak, range_db = power.max(), self.range_db + self.leeway_db
-        # Every path leaves false taps, and theirs add up.
-        signal = np.sum(power[power > noise.threshold] - noise.mean)
-        spurs = min(signal * from_db(self.spur_level_db + DEFAULT_MARGIN_DB), peak / 2)
-        floor = max(noise.threshold, spurs)
-        kept = np.flatnonzero(power >= min(max(floor, peak * from_db(-range_db)), peak))
-        series = read(kept)
-        strongest = np.abs(series[:, power[kept].argmax()]) ** 2
-        profile = np.zeros(2 * self.taps + 1)
-        if np.isnan(arrival := self.arrival(power, floor, read)):
-            return Window(arrival, profile, 0.0, strongest)
-
-        excess = np.arange(self.taps) - round(arrival)
-        delay = kept - self._first(kept)
-        if self.wraps:
-            lead = self.taps // _LEAD_SHARE
-            excess, delay = (excess + lead) % self.taps - lead, delay % self.taps
-        profile[excess + self.taps] = self.smooth(power)
-        spread = float(mean_and_spread(power[kept], delay * self.spacing)[1])
-        if self.interval is None:
-            return Window(arrival, profile, floor, strongest, spread)
-        # Unlike noise, what folds into these taps comes as a mirrored copy of the spectrum.
-        mirrored = kept.size * min(2 * noise.mean, spurs) / signal
-        range_db = min(range_db, -to_db(min(mirrored, 0.5)))
-        count = len(series)
-        fine = summed_periodogram(series, FINE * count)
-        bins = Noise(noise.mean * kept.size / count, max(kept.size / 2, 1))
-        level = max(bins.mean + max(bins.margin(count), bins.mean), fine.max() * from_db(-range_db))
-        moments = doppler_moments(fine * (fine > level), self.interval)
-        doppler_spread = float(np.nan_to_num(spread_of(moments.variance)))
-        spectrum = fine[count % FINE :: FINE]
-        return Window(arrival, profile, floor, strongest, spread, doppler_spread, spectrum, level)
+    def window(self, view: Record, span: Span, origin: float, taps: Taps) -> Window:
+        """Measure a `span` whose `taps` are numbered at the link's drift `origin`."""
+        count, arrival = span[1] - span[0], self.arrival(taps)
+        strongest = taps.unwrapped(taps.power.argmax(keepdims=True))
+        levels = np.abs(view.followed(span, strongest, origin)[:, 0]) ** 2
+        profile, spectrum = Shape(np.zeros(2 * view.taps + 1)), Shape(np.zeros(count))
+        if np.isfinite(arrival):
+            profile = self._delay(view, taps, arrival)
+            if self.doppler:
+                chirp = link_chirp(view, span, strongest, origin)
+                spectrum = self._doppler(view, span, origin, taps, chirp)
+        return Window(arrival, profile, spectrum, levels)
 
     def curves(self, windows: Sequence[Window]) -> Curves:
         """Gather a record's windows. One without signal has spreads of 0."""
-        spectra = [window.spectrum for window in windows if window.spectrum is not None]
-        spectrum = np.sum(spectra, axis=0, dtype=float) if spectra else np.zeros(1)
+        _, profiles, spectra, strongest = zip(*windows, strict=True)
+        spectrum = sum(each.power for each in spectra)
         if self.centred:
             turn = spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum))
             centre = round(float(np.angle(turn)) / (2 * np.pi) * len(spectrum))
             spectrum = np.roll(spectrum, len(spectrum) // 2 - centre)
-        spectrum_db, spectrum_floor = self._below_peak(
-            _running_mean(spectrum, 3, True), sum(window.spectrum_floor for window in windows)
-        )
-        profile_db, profile_floor = self._below_peak(
-            np.sum([window.profile for window in windows], axis=0),
-            sum(window.profile_floor for window in windows),
-        )
-        levels = np.concatenate([window.strongest for window in windows]).astype(float)
+        spectrum_db, spectrum_floor = self._below_peak(_running_mean(spectrum, 3, "wrap"), spectra)
+        profile_db, profile_floor = self._below_peak(sum(each.power for each in profiles), profiles)
+        levels = np.concatenate(strongest).astype(float)
         fading = np.quantile(levels, FADING_PROBABILITIES) / (levels.mean() or 1.0)
         return Curves(
-            np.sort([window.delay_spread for window in windows]),
-            np.sort([window.doppler_spread for window in windows]),
+            np.sort([each.spread for each in profiles]),
+            np.sort([each.spread for each in spectra]),
             profile_db,
             spectrum_db,
             to_db(np.maximum(fading, np.finfo(np.float32).eps)),
             {"pdp": profile_floor, "doppler_spectrum": spectrum_floor},
         )
 
-    def _around(self, tap: int, reach: int) -> np.ndarray:
-        taps = tap + np.arange(-reach, reach + 1)
-        return taps if self.wraps else taps[(taps >= 0) & (taps < self.taps)]
+    @property
+    def _depth(self) -> float:
+        return float(from_db(-self.range_db - self.leeway_db))
 
-    def _first(self, taps: np.ndarray) -> int:
-        """The earliest of these rising taps; on a circular axis, that after their widest gap."""
-        if not self.wraps:
-            return int(taps[0])
-        among = np.bincount(taps, minlength=self.taps) > 0
-        order = unwrap_order(among)
-        return int(order[among[order].argmax()])
+    def _delay(self, view: Record, taps: Taps, arrival: float) -> Shape:
+        profile = np.zeros(2 * view.taps + 1)
+        profile[taps.order - round(arrival) + view.taps] = self.profile(taps)
+        # Under a taper the taps alone give the variance, wherever a path lies between them.
+        power = _signal(taps)
+        counted = power * (power > power.max() * self._depth)
+        variance = mean_and_variance(counted, taps.order * view.axis.step)[1]
+        spread = float(spread_of(variance - view.pulse_variance))
+        return Shape(profile, max(taps.least, float(taps.noise.mean)), spread)
 
-    def _below_peak(self, power: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
-        peak = power.max() or 1.0
+    def _doppler(self, view: Record, span: Span, origin: float, taps: Taps, chirp: float) -> Shape:
+        """From one segment as long as the window, which resolves the spectrum best."""
+        count, summed = span[1] - span[0], signal_taps(taps, self.range_db + self.leeway_db)
+        found = Spectra.of(view, span, summed, origin, taps.noise.mean, count, chirp, self._depth)
+        power = (found.power[0] - found.noise.mean) * found.signal
+        spread = float(np.nan_to_num(spread_of(doppler_moments(power, view.interval).variance)))
+        floor = max(found.noise.margin(count), found.noise.mean)
+        return Shape(power[count % FINE :: FINE], float(floor), spread)
+
+    def _below_peak(self, power: np.ndarray, parts: Sequence[Shape]) -> tuple[np.ndarray, float]:
+        """The sum of some `parts` in dB, and the level down to which it is compared."""
+        if not (peak := power.max()) > 0:
+            return to_db(power), 0.0
+        floor = sum(each.floor for each in parts)
         return to_db(power / peak), max(float(to_db(floor / peak)), -self.range_db)
 
 
-def _running_mean(values: np.ndarray, length: int, wraps: bool) -> np.ndarray:
+def _signal(taps: Taps) -> np.ndarray:
+    """The power above the noise, in ``taps.order``."""
+    return np.roll((taps.power - taps.noise.mean) * taps.signal, -taps.order[0])
+
+
+def _running_mean(values: np.ndarray, length: int, mode: str) -> np.ndarray:
     # The filter's running sum can leave a rounding error below zero.
-    return uniform_filter1d(values, length, mode="wrap" if wraps else "constant").clip(0)
+    return uniform_filter1d(values, length, mode=mode).clip(0)

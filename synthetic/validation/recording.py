@@ -5,15 +5,16 @@ from functools import partial
 from typing import NamedTuple, get_args
 
 import numpy as np
-import xarray as xr
 
-from analysis.blocks import Span, snapshot_interval, unbroken_spans, windows
+from analysis.delay.options import DelayOptions
+from analysis.delay.profile import Taps
 from analysis.doppler.options import MIN_SECTION
-from analysis.measures.circle import is_circular
+from analysis.measures.support import Noise
+from analysis.record.record import Record
+from analysis.record.survey import Topic
 from sounder.errors import InsufficientDataError, SounderError
-from sounder.execution import map_tasks
-from sounder.noise import Floor, noise_floor
-from sounder.snapshots import Snapshots, as_snapshots, has_interval, power_sum
+from sounder.snapshots import power_sum
+from sounder.timing import Span
 from synthetic.validation.gauge import Curves, Gauge, Window
 from synthetic.validation.options import Quantity, ValidationOptions
 
@@ -24,15 +25,22 @@ _MOST_WINDOWS = 64
 
 _FEWEST_FOR_FADING = 32
 
+_DELAY, _DOPPLER = ("rms_delay_spread", "pdp"), ("rms_doppler_spread", "doppler_spectrum")
+_RESTING_ON: dict[Topic, tuple[str, ...]] = {
+    "delay": _DELAY,
+    "doppler": _DOPPLER,
+    "envelope": ("fading",),
+}
+
 
 class Conditions(NamedTuple):
     """How one window was recorded."""
 
     span: Span
-    noise: Floor
-    """|h|^2 of a tap without signal: noise, folded spectrum and motion within a period."""
+    noise: Noise
+    """In a tap without signal: noise, folded spectrum and motion within a period."""
     peak: float
-    """The largest smoothed power above its mean."""
+    """The largest smoothed power above it."""
     arrival: float
     """The fractional tap of the first strong peak; NaN without signal."""
 
@@ -41,6 +49,8 @@ class Conditions(NamedTuple):
 class Recording:
     """A measured record."""
 
+    view: Record
+    """The form in which it was read: tapered, and on even times if Doppler is compared."""
     gauge: Gauge
     conditions: list[Conditions]
     curves: Curves
@@ -53,30 +63,25 @@ class Recording:
         return stop - start
 
 
-def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
-    """Choose the windows of h (time, delay) and read them."""
-    spans = _choose_windows(h, options.window)
-    length = spans[0][1] - spans[0][0]
-    skipped = _unsupported(h, length, len(spans))
-    resolves_doppler = "doppler_spectrum" not in skipped
+def measure_recording(
+    record: Record, options: ValidationOptions, thresholds: DelayOptions | None = None
+) -> Recording:
+    """Choose the windows of a record and read them, with the `thresholds` of its analysis."""
+    view = (record if record.why_not("doppler") else record.evenly).tapered
+    length = _window_length(view, options.window)
+    spans = view.probes(length, _MOST_WINDOWS)
+    skipped = _unsupported(view, length, len(spans))
     if options.quantities:
         unwanted = (name for name in get_args(Quantity) if name not in options.quantities)
         skipped |= dict.fromkeys(unwanted, "it was not asked for")
-    delay, period = h["delay"].values, h.attrs.get("delay_period")
-    spacing = float(np.diff(delay).mean()) if len(delay) > 1 else 1 / h.attrs.get("bandwidth", 1)
     gauge = Gauge(
-        taps=len(delay),
-        spacing=spacing,
-        resolution=1 / h.attrs.get("bandwidth", 1 / spacing),
-        taper=h.attrs.get("taper", "unknown").replace("unknown", "none"),
-        wraps=is_circular(delay, period),
-        interval=snapshot_interval(h) if resolves_doppler else None,
-        spur_level_db=h.attrs.get("spur_level_db", -np.inf),
-        centred=bool(h.attrs.get("clocks")),
-        range_db=options.range_db,
+        thresholds or DelayOptions(),
+        options.range_db,
+        cell=max(round(1 / view.spacing), 1),
+        doppler=not set(_DOPPLER) <= skipped.keys(),
+        centred=view.why_not("mean_doppler") is not None,
     )
-    results = map_tasks(partial(_measure, as_snapshots(h), gauge), spans, "Recording")
-    conditions, measured = zip(*results, strict=True)
+    conditions, measured = zip(*view.map(partial(_measure, gauge), spans, "Recording"), strict=True)
     if all(np.isnan(window.arrival) for window in measured):
         raise InsufficientDataError(
             "No tap of the run rises above the noise, so there is nothing to compare with a "
@@ -86,49 +91,52 @@ def measure_recording(h: xr.DataArray, options: ValidationOptions) -> Recording:
     for name, floor_db in curves.floors_db.items():
         if floor_db >= 0:
             skipped.setdefault(name, "it does not rise above the noise")
-    return Recording(gauge, list(conditions), curves, skipped)
+    return Recording(view, gauge, list(conditions), curves, skipped)
 
 
-def _choose_windows(h: xr.DataArray, seconds: float | None) -> list[Span]:
-    longest = max(stop - start for start, stop in unbroken_spans(h))
+def _window_length(view: Record, seconds: float | None) -> int:
+    longest = view.longest
     if seconds is None:
         length = int(np.clip(longest // _WINDOWS_WANTED, 2 * MIN_SECTION, _USUAL_WINDOW))
-        length = min(length, longest)
-    elif not has_interval(h) or h.sizes["time"] < 2:
+        return min(length, longest)
+    if not view.timed or view.snapshots < 2:
         raise SounderError("The run has no time between snapshots. Leave out --window.")
-    else:
-        interval = snapshot_interval(h)
-        if not 1 <= (length := round(seconds / interval)) <= longest:
-            raise SounderError(
-                f"A window of {seconds:g} s does not suit this run. Choose one from "
-                f"{interval:.3g} s to {longest * interval:.6g} s, its longest unbroken stretch."
-            )
-    whole = windows(h, length)
-    chosen = np.linspace(0, len(whole) - 1, min(len(whole), _MOST_WINDOWS))
-    return [whole[index] for index in chosen.round().astype(int)]
+    if not 1 <= (length := round(seconds / view.interval)) <= longest:
+        raise SounderError(
+            f"A window of {seconds:g} s does not suit this run. Choose one from "
+            f"{view.interval:.3g} s to {longest * view.interval:.6g} s, its longest unbroken "
+            "stretch."
+        )
+    return length
 
 
-def _unsupported(h: xr.DataArray, length: int, count: int) -> dict[str, str]:
+def _unsupported(view: Record, length: int, count: int) -> dict[str, str]:
     skipped: dict[str, str] = {}
-    if h.sizes["delay"] < 2:
-        skipped |= dict.fromkeys(("rms_delay_spread", "pdp"), "there is only one tap")
-    doppler = ("rms_doppler_spread", "doppler_spectrum")
     if length < MIN_SECTION:
         reason = f"it needs {MIN_SECTION} snapshots in a window, and there are {length}"
-        skipped |= dict.fromkeys(doppler, reason)
-    if not has_interval(h):
-        skipped |= dict.fromkeys((*doppler, "fading"), "the time between snapshots is not known")
-    elif length * count < _FEWEST_FOR_FADING:
+        skipped |= dict.fromkeys(_DOPPLER, reason)
+    if length * count < _FEWEST_FOR_FADING:
         skipped["fading"] = f"it needs {_FEWEST_FOR_FADING} snapshots, and has {length * count}"
+    for topic, names in _RESTING_ON.items():
+        if ruled_out := view.why_not(topic):
+            skipped |= dict.fromkeys(names, ruled_out)
+    if view.taps < 2:
+        skipped |= dict.fromkeys(_DELAY, "there is only one tap")
+    if not view.timed:
+        skipped |= dict.fromkeys((*_DOPPLER, "fading"), "the time between snapshots is not known")
     return skipped
 
 
-def _measure(source: Snapshots, gauge: Gauge, span: Span) -> tuple[Conditions, Window]:
-    start, stop = span
-    step = source.block_size
-    sums = (power_sum(source.read(at, min(at + step, stop))) for at in range(start, stop, step))
-    power = sum(sums, np.zeros(gauge.taps)) / (stop - start)
-    noise = noise_floor(power)
-    window = gauge.window(power, noise, partial(source.read, start, stop))
-    peak = float(gauge.smooth(power - noise.mean).max())
-    return Conditions(span, noise, peak, window.arrival), window
+def _measure(gauge: Gauge, view: Record, span: Span) -> tuple[Conditions, Window]:
+    count, origin = span[1] - span[0], float(view.drift(view.middle(span)))
+    view = view.held(span)
+    taps = Taps.of(view, view.followed_power(span, origin), count, gauge.thresholds)
+    if view.survey.drift is not None and taps.signal.any():
+        # Following the link to the nearest tap alone would widen every path.
+        gate, power = taps.gate(), taps.power.copy()
+        inside = gate[view.circular | ((gate >= 0) & (gate < view.taps))]
+        sums = (power_sum(view.followed(block, inside, origin)) for block in view.blocks(span))
+        power[inside % view.taps] = sum(sums) / count
+        taps = Taps.above(view, power, taps.noise, gauge.thresholds)
+    window = gauge.window(view, span, origin, taps)
+    return Conditions(span, taps.noise, float(gauge.profile(taps).max()), window.arrival), window

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from analysis.delay.options import DelayOptions
 from analysis.models.bus_stop import BusStop
 from analysis.models.model_file import Model, ModelFile
+from analysis.record.record import Record
 from sounder import schema
 from sounder.errors import InsufficientDataError
 from sounder.execution import map_tasks
 from sounder.setup import Setup
-from sounder.snapshots import has_interval
+from sounder.wording import decibels
 from synthetic.scenario import Route, reconcile
 from synthetic.validation.distances import Comparison, compare_records
 from synthetic.validation.limits import family_limits
@@ -34,6 +36,12 @@ _QUANTITIES = {
     "doppler_spectrum": _Quantity("Doppler spectrum", "dB", "frequency"),
     "fading": _Quantity("Fading", "dB", "fading_probability"),
 }
+_SPREADS = {
+    "rms_delay_spread": ("pdp", "delay profile"),
+    "rms_doppler_spread": ("doppler_spectrum", "Doppler spectrum"),
+}
+"""What each is the spread of. They are cut off at the range, unlike those of ``metrics``."""
+
 _BAND = {"model": 0.5, "low": 0.05, "high": 0.95}
 _FIGURES = ("distance", "limit", "measured", "modelled", "position")
 
@@ -51,42 +59,45 @@ _SAME = 1e-4
 
 
 def compare_with_model(
-    h: xr.DataArray,
+    record: Record,
     model: Model,
     options: ValidationOptions,
     setup: Setup | None = None,
     aperture: float = 0.0,
+    thresholds: DelayOptions | None = None,
 ) -> xr.Dataset:
     """Put a model through the recording's measurement and analysis, and judge each quantity.
 
     Parameters
     ----------
-    h
-        The recording (time, delay).
+    record
+        The recording.
     setup
         The recording's. Its carrier frequency and geometry fill in the model's.
     aperture
         Seconds over which the sounder integrated each snapshot.
+    thresholds
+        Those with which the recording was analysed.
 
     Returns
     -------
     xarray.Dataset
         The ``validation`` group.
     """
-    simulated, notes = _as_measured(model, h, setup or Setup())
-    recording = measure_recording(h, options)
+    simulated, notes = _as_measured(model, record, setup or Setup())
+    recording = measure_recording(record, options, thresholds)
     if len(recording.skipped) == len(_QUANTITIES):
         asked = options.quantities or _QUANTITIES
         reasons = "; ".join(f"{name}: {recording.skipped[name]}" for name in asked)
         raise InsufficientDataError(
             f"The run supports no comparison ({reasons}). Choose other quantities or another run."
         )
-    replicator = Replicator(h, simulated, recording.gauge, recording.conditions, aperture)
+    replicator = Replicator.of(recording, simulated, aperture)
     first, count = (options.seed + 1) * _SEED_STRIDE, options.records
     leeways = _LEEWAY_DB * ((2 * np.arange(count) + 1) / count - 1)
     replicas = map_tasks(replicator, enumerate(leeways.tolist(), first), "Simulating the model")
     compared = compare_records(recording, [replica.curves for replica in replicas])
-    values = _verdicts(compared, recording.skipped, options.outliers)
+    values = _verdicts(compared, recording.skipped, options)
     if any(replica.cropped for replica in replicas):
         notes.append("Some of the model's paths lie outside the run's delays, and are not tested.")
     table = ModelFile.of(simulated)
@@ -97,21 +108,21 @@ def compare_with_model(
         "seeds": count,
         "windows": len(recording.conditions),
         "window_snapshots": recording.window_snapshots,
-        "notes": notes + _notes(recording, h),
+        "notes": notes + _notes(recording),
         "parameters": options.as_dict(),
     }
     return schema.dataset("validation", values | _curves(compared), attrs)
 
 
-def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, list[str]]:
+def _as_measured(model: Model, record: Record, setup: Setup) -> tuple[Model, list[str]]:
     """The model at the recording's carrier and on its pass, and what that changed."""
-    if isinstance(model, Route) and not has_interval(h):
+    if isinstance(model, Route) and not record.timed:
         raise InsufficientDataError(
             "The model describes a pass, but the run's time between snapshots is not known. "
             "Import it again with --time-step."
         )
     if setup.receiver.carrier_frequency is None:
-        setup = setup.with_receiver(carrier_frequency=h.attrs.get("carrier_frequency"))
+        setup = setup.with_receiver(carrier_frequency=record.carrier_frequency)
     agreed, _ = reconcile(model, setup, setup_wins=True)
     notes = []
     for (key, own), (_, runs) in zip(model, agreed, strict=True):
@@ -131,11 +142,19 @@ def _as_measured(model: Model, h: xr.DataArray, setup: Setup) -> tuple[Model, li
     return agreed, notes
 
 
-def _notes(recording: Recording, h: xr.DataArray) -> list[str]:
-    notes = []
-    if not has_interval(h) and h.sizes["time"] > 1:
+def _notes(recording: Recording) -> list[str]:
+    view, gauge, notes = recording.view, recording.gauge, []
+    for spread, (shape, noun) in _SPREADS.items():
+        depth_db = -recording.curves.floors_db[shape]
+        if spread not in recording.skipped and depth_db < gauge.range_db - _LEEWAY_DB:
+            notes.append(
+                f"Noise or false taps lie {decibels(depth_db)} under the peak of the "
+                f"{noun}, so its spread may miss weaker parts, in the recording "
+                "and in the model alike."
+            )
+    if not view.timed and view.snapshots > 1:
         notes.append("The snapshots have no times, so the model's are taken as independent.")
-    if recording.gauge.centred:
+    if gauge.doppler and gauge.centred:
         notes.append("The carrier was not locked, so Doppler shifts count from their mean.")
     if empty := sum(np.isnan(each.arrival) for each in recording.conditions):
         notes.append(f"{empty} window(s) hold no tap above the noise, and have spreads of 0.")
@@ -143,12 +162,12 @@ def _notes(recording: Recording, h: xr.DataArray) -> list[str]:
 
 
 def _verdicts(
-    compared: dict[str, Comparison], skipped: dict[str, str], outliers: int
+    compared: dict[str, Comparison], skipped: dict[str, str], options: ValidationOptions
 ) -> dict[str, Any]:
     limits = family_limits(
         np.column_stack([each.distances for each in compared.values()]),
         np.array([each.tolerance for each in compared.values()]),
-        outliers,
+        options.outliers,
     )
     verdicts = dict.fromkeys(_QUANTITIES, "skipped")
     figures = dict.fromkeys(_QUANTITIES, (np.nan,) * len(_FIGURES))
@@ -157,9 +176,12 @@ def _verdicts(
         quoted = [np.interp(each.quoted, each.axis, curve) for curve in each.curves]
         verdicts[name] = "rejected" if distance > limit else "accepted"
         figures[name] = (distance, limit, quoted[0], np.median(quoted[1:]), each.quoted)
+    within = dict.fromkeys(_SPREADS, f" within {options.range_db:g} dB")
     return {
         "quantity": np.array(list(_QUANTITIES)),
-        "title": np.array([quantity.title for quantity in _QUANTITIES.values()]),
+        "title": np.array(
+            [each.title + within.get(name, "") for name, each in _QUANTITIES.items()]
+        ),
         "unit": np.array([quantity.unit for quantity in _QUANTITIES.values()]),
         "verdict": np.array(list(verdicts.values())),
         "reason": np.array([skipped.get(name, "") for name in _QUANTITIES]),

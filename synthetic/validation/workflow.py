@@ -5,6 +5,10 @@ from typing import Any
 
 import xarray as xr
 
+from analysis.delay.options import DelayOptions
+from analysis.record.reader import Reader
+from analysis.record.record import Record
+from analysis.record.surveying import describe, survey_record
 from sounder.errors import warn
 from sounder.files import PathLike, basename, refuse_existing
 from sounder.store.metadata import plain
@@ -58,8 +62,10 @@ def validate(
         figure_format(plot)
         refuse_existing(plot, overwrite)
     cir = store.read("cir")
+    record, thresholds = _described(store, cir)
+    options = options or ValidationOptions()
     result = compare_with_model(
-        cir["h"], scenario.model, options or ValidationOptions(), store.setup, _aperture(cir)
+        record, scenario.model, options, store.setup, _aperture(cir), thresholds
     )
     if isinstance(model, str | os.PathLike):
         result = result.assign_attrs(model=basename(model))
@@ -71,6 +77,19 @@ def validate(
 
         save_figure(validation_figure(result), plot, overwrite)
     return plain({"run": run, **_summary(result), "stored": stored, "plot": plot})
+
+
+def _described(run: Run, cir: xr.Dataset) -> tuple[Record, DelayOptions]:
+    """The record and its thresholds as the analysis left them, with its diagnosis as warnings."""
+    h, pdp = cir["h"], run.read("pdp") if run.has("pdp") else None
+    if pdp is None:
+        record = survey_record(Reader.plain(h), h.attrs, cir["mean_power"].values)
+    else:
+        record = describe(h, pdp)
+    for finding in record.survey.findings:
+        warn(finding.message)
+    stored = {} if pdp is None else pdp.attrs.get("parameters", {})
+    return record, DelayOptions.parse(stored, "the delay profile's options")
 
 
 def _aperture(cir: xr.Dataset) -> float:

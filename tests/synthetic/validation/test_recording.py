@@ -5,14 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analysis.record.surveying import describe
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.snapshots import impulse_response
+from synthetic.validation import recording
 from synthetic.validation.gauge import FADING_PROBABILITIES
 from synthetic.validation.options import ValidationOptions
-from synthetic.validation.recording import measure_recording
 
 INTERVAL, SPACING, TAPS = 1e-5, 1e-9, 128
 OPTIONS = ValidationOptions()
+
+
+def measure_recording(h, options):
+    return recording.measure_recording(describe(h), options)
 
 
 def gaussian(*shape):

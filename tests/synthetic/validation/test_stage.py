@@ -10,15 +10,16 @@ from analysis.models.bus_stop import BusStop
 from analysis.models.paths import FixedPath, Paths
 from analysis.models.train import Track, Train
 from analysis.models.twdp import Fading
+from analysis.record.surveying import describe
 from sounder import schema
 from sounder.correlation.options import CorrelationOptions
 from sounder.errors import InsufficientDataError, SounderWarning
 from sounder.execution import computing
 from sounder.snapshots import impulse_response
 from synthetic import Impairments, ValidationOptions, simulate
+from synthetic.validation import stage
 from synthetic.validation.recording import measure_recording
 from synthetic.validation.replicas import Replicator
-from synthetic.validation.stage import compare_with_model
 
 QUICK = ValidationOptions(significance=0.1)
 FEW = ValidationOptions(significance=0.25)
@@ -26,6 +27,10 @@ FEW = ValidationOptions(significance=0.25)
 PERIOD = 4.55e-6
 STEADY = {"speed_kmh": 15.0, "far_speed_kmh": 15.0}
 NEAR = Train(start_distance=20, tracks=(Track(geometry_factor=12),))
+
+
+def compare_with_model(h, *arguments, **conditions):
+    return stage.compare_with_model(describe(h), *arguments, **conditions)
 
 
 def rejected(h, model, **conditions):
@@ -167,7 +172,6 @@ def test_the_result_depends_on_the_seed_and_not_on_the_workers():
 
 def test_a_task_survives_pickling():
     h = simulate("beam", duration=0.001).impulse_response(max_delay=2e-7)
-    recording = measure_recording(h, QUICK)
-    task = Replicator(h, Beam(), recording.gauge, recording.conditions, 0.0)
+    task = Replicator.of(measure_recording(describe(h), QUICK), Beam(), 0.0)
     copy = pickle.loads(pickle.dumps(task))
     np.testing.assert_array_equal(copy((5, 0.0)).curves.fading, task((5, 0.0)).curves.fading)

@@ -1,0 +1,116 @@
+"""A window of a model as taps, of which only those near a ray are worked out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from sounder.snapshots import ALL_TAPS, Snapshots, Taps, power_sum
+from sounder.tapers import delay_response
+from sounder.units import from_db
+from synthetic.channel import Channel
+from synthetic.noise import stream_key
+from synthetic.responses import DelayAxis, Pulses, TapNoise
+
+_STILL = 0.03
+"""Turns of phase within a snapshot that cost about 0.01 dB, and are ignored."""
+
+
+class Rays(NamedTuple):
+    """The rays as a sounder sees them at some times."""
+
+    gain: np.ndarray
+    """(time, ray)."""
+    delay: np.ndarray
+    """(time, ray) in s, or one row if no ray moves."""
+
+    @classmethod
+    def of(cls, channel: Channel, time: np.ndarray, aperture: float) -> "Rays":
+        """Each snapshot is the channel's mean over `aperture` seconds, so fast paths read low."""
+        if (turns := channel.max_doppler * aperture) < _STILL:
+            gain, delay = channel.rays(time)
+        else:
+            nodes, weights = leggauss(2 + int(np.ceil(2 * turns)))
+            gain, delay = (
+                weights / 2 @ values.reshape(len(time), len(nodes), -1)
+                for values in channel.rays((time[:, None] + nodes * aperture / 2).ravel())
+            )
+        return cls(gain.astype(np.complex64), delay[:1] if (delay == delay[0]).all() else delay)
+
+    def moved(self, delay: float, gain: float = 1.0) -> "Rays":
+        return Rays(self.gain * gain, self.delay + delay)
+
+    def held_in_place(self) -> "Rays":
+        """Without the link's motion, which is taken to be that of the strongest ray."""
+        own = self.delay[:, power_sum(self.gain).argmax(), None]
+        return Rays(self.gain, self.delay - own + own.mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Rendered(Snapshots):
+    """Snapshots whose taps far from every ray read as 0."""
+
+    near: np.ndarray
+    """The other taps, rising."""
+    block: np.ndarray
+    """(time, tap) of those, and a last column of zeros."""
+    power: np.ndarray
+    """The mean of |h|^2 of every tap; that of the noise far from the rays."""
+    cropped: bool
+    """Whether a ray misses the taps."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.block), len(self.power)
+
+    def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
+        column = np.full(len(self.power), -1)
+        column[self.near] = np.arange(len(self.near))
+        return self.block[start:stop].take(column[taps], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Renderer:
+    """Puts rays on a delay axis."""
+
+    pulses: Pulses
+    reach: int
+    """Taps to either side of a ray that are worked out."""
+
+    @classmethod
+    def of(cls, axis: DelayAxis, bandwidth: float, taper: str, depth_db: float) -> Self:
+        """A ray's skirt is followed down to `depth_db` under its peak."""
+        skirt = delay_response(taper, np.arange(axis.taps) + 0.5) ** 2
+        cells = np.flatnonzero(skirt > from_db(-depth_db)).max(initial=0) + 2
+        reach = min(int(np.ceil(cells / bandwidth / axis.spacing)), axis.taps)
+        return cls(Pulses.of(axis, bandwidth, taper), reach)
+
+    def render(self, rays: Rays, noise: float = 0.0, seed: int = 0, first: int = 0) -> Rendered:
+        """With that `noise` power in a tap, as a seed has it from its snapshot `first` on."""
+        pulses, (count, paths) = self.pulses, rays.gain.shape
+        near, cropped = self._near(rays.delay)
+        block = np.zeros((count, len(near) + 1), np.complex64)
+        noisy = TapNoise(noise, stream_key(seed, "taps"), first)
+        if len(rays.delay) < count:
+            # Rays that stay in place each have one shape, which a matrix product adds up.
+            shapes = pulses.render(np.ones((paths, 1), np.complex64), rays.delay.T, near)
+            none = np.empty((count, 0))
+            block[:, :-1] = rays.gain @ shapes + pulses.render(none, none, near, noisy)
+        else:
+            block[:, :-1] = pulses.render(rays.gain, rays.delay, near, noisy)
+        power = np.full(pulses.axis.taps, noise)
+        power[near] = power_sum(block)[:-1] / count
+        return Rendered(near, block, power, cropped)
+
+    def _near(self, delay: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The taps within reach of the rays at `delay` (time, ray), and whether one has none."""
+        axis = self.pulses.axis
+        position = (delay - axis.first) / axis.spacing
+        travel = int(np.ptp(position, axis=0).max()) + 1
+        taps = position.min(axis=0)[:, None] + np.arange(-self.reach, self.reach + travel + 1)
+        if axis.period:
+            taps = (taps + 0.5) % (axis.period / axis.spacing) - 0.5
+        taps = np.rint(taps).astype(int)
+        inside = (taps >= 0) & (taps < axis.taps)
+        return np.unique(taps[inside]), not inside.any(axis=1).all()
