@@ -23,6 +23,9 @@ _WIDEST = np.log(30)
 """A speed whose interval spans more than this factor is not determined."""
 _TRACK_POINTS = 160
 _TIE = 4.0
+_EDGE_BLUR = 0.125
+"""A record of length T cannot tell a spectrum's edge from a last line within 1 / (4 T) of it. This
+is that doubt as a standard deviation, times T."""
 _SAME_SPEED = 0.1
 
 
@@ -133,8 +136,14 @@ class _Track:
         common = np.linspace(plausible.min(), plausible.max(), _TRACK_POINTS)
         # Sections that are each known far better than they differ have nothing to share.
         if len(run) == 1 or np.median(np.diff(alone)) < 3 * (common[1] - common[0]):
-            return cls(law, draw_apart(grid, cost), alone)
-        return cls(law, draw_tracks(common, law.costs(common[None]) / scale, run), alone)
+            draws = draw_apart(grid, cost)
+        else:
+            draws = draw_tracks(common, law.costs(common[None]) / scale, run)
+        if law.has_singular_edges:
+            blur = _EDGE_BLUR * law.pools.bands.spacing / np.bincount(run).max()
+            chance = np.random.default_rng(1).normal(size=(len(draws), 1))
+            draws = draws + chance * np.minimum(blur / np.exp(draws), 0.1)
+        return cls(law, draws, alone)
 
     def estimate(self, draws: np.ndarray) -> Estimate:
         return self.bounded(*np.quantile(draws, [0.5, TAIL, 1 - TAIL]))
