@@ -1,6 +1,6 @@
 """The fits at the end of the whole chain, and their speed.
 
-python -m benchmarks.fit_end_to_end [--parts speed raw passes]
+python -m benchmarks.fit_end_to_end [--parts speed raw]
 """
 
 import argparse
@@ -18,14 +18,9 @@ from analysis.fits.fading.fit import fit_fading
 from analysis.fits.inputs.levels import Level
 from analysis.fits.inputs.spectra import spectra_of_runs
 from analysis.fits.result import estimate_of
-from analysis.fits.train.fit import fit_train
-from analysis.fits.train.passes import read_pass
 from analysis.models.bus_stop import BusStop
-from analysis.models.train import Train
 from analysis.models.twdp import twdp_samples
-from benchmarks.fit_cases import RECORD, decay_bus_stop, train_truth
-
-PASSES = 24
+from benchmarks.fit_cases import RECORD, decay_bus_stop
 
 
 def speed() -> None:
@@ -69,27 +64,8 @@ def raw() -> None:
     )
 
 
-def passes() -> None:
-    """Passes tracked in h(t, tau) at 2 GHz, with 8 times the paper's births to need fewer."""
-    births = tuple(8 * chance for chance in Train().birth_probabilities)
-    model, chosen = Train(start_distance=120, birth_probabilities=births), options.TrainOptions()
-    read = []
-    for seed in range(PASSES):
-        simulation = synthetic.simulate(model, duration=180 / model.speed, seed=seed)
-        h = simulation.impulse_response(bandwidth=2e9, snapshot_interval=1e-5)
-        # With a geometry the profile is not needed, so a short one spares a pass over h.
-        pdp = analysis.delay_profile(h[:256])
-        paths, tracks = analysis.track_paths(h, pdp, None, simulation.setup.geometry)
-        read.append(read_pass(tracks, paths, chosen))
-    result = fit_train(read, chosen, {})
-    print("| Parameter | Truth | Estimate | 95 % interval |\n|---|---|---|---|")
-    for name, truth in train_truth(model).items():
-        one = estimate_of(result, name)
-        print(f"| `{name}` | {truth:g} | {one.value:.4g} | {one.low:.4g} to {one.high:.4g} |")
-
-
 def main() -> None:
-    parts = {"speed": speed, "raw": raw, "passes": passes}
+    parts = {"speed": speed, "raw": raw}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     for part in parser.parse_args().parts:

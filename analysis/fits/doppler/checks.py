@@ -110,7 +110,7 @@ class Expectation:
         if not total > 0:
             return Estimate(unit="Hz")
         by_bin = np.repeat(power.sum(axis=0) / bands.sizes, bands.sizes)
-        mean, variance = mean_and_variance(by_bin, bands.bins)
+        mean, variance = map(float, mean_and_variance(by_bin, bands.bins))
         squares = bands.average((bands.bins - mean) ** 2)
         influence = counted * bands.sizes * (squares - variance) * expected / total
         # Beneath a static line the law stands in, and is no better known than one spectrum.

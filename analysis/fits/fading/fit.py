@@ -48,8 +48,7 @@ def fit_fading(
     k_factor = envelopes.k_factor(law, within)
     rice = metric[0] if metric else envelopes.k_factor("rice", "rice")
     if law == "rice" and metric:
-        both = [k_factor, rice] if within == "twdp" else [rice]
-        low, high = np.fmin.reduce([one.low for one in both]), np.max([one.high for one in both])
+        low, high = np.fmin(k_factor.low, rice.low), np.maximum(k_factor.high, rice.high)
         k_factor = Estimate(rice.value, low, high)
     estimates = {"K": k_factor, "delta": envelopes.delta(law, within)}
     if law != "rayleigh":

@@ -109,7 +109,7 @@ class _Bands:
         floor, gate, size = 0.0, np.ones(taps, bool), self.weight.shape[1]
         if taps >= MIN_TAPS:
             profile = power_sum(rows) / count
-            floor = measure_noise(profile, count, self.spacing).mean
+            floor = float(measure_noise(profile, count, self.spacing).mean)
             loud = floor * (special.gammainccinv(count, _FALSE_ALARM) / count + 0.2)
             margin = 2 * round(_GATE_CELLS / self.spacing) + 1
             gate = ndimage.maximum_filter1d(
