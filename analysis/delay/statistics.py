@@ -40,7 +40,7 @@ _COUNTED_DB, _SIDELOBE_DB = 20.0, 30.0
 _SHARPNESS = 0.4
 """Cells to which a span is known, once the lobes have been divided out."""
 
-_UNRESOLVED = 0.5
+_UNRESOLVED = 1.3
 """The first arrival may lie this many times the spread around it from where it seems to."""
 
 _PULSE_DOUBT, _PULSE_ROUNDING = 0.25, 0.003
@@ -144,11 +144,8 @@ def _read(
     own = view.pulse_variance
     doubt = own * (_PULSE_DOUBT if guessed else _PULSE_ROUNDING)
     sharp = arrivals.sharpened(power, step, smearing)
-    first = point * arrivals.first_arrival(
-        power, sharp[0], step, smearing, options.first_arrival_db
-    )
-    blur = _UNRESOLVED * arrivals.spread_around(power[0], first[0] / point, step, smearing)
-    blur = float(np.hypot(blur, 0.01)) * cell
+    first, blur = arrivals.first_arrival(power, sharp[0], step, smearing, options.first_arrival_db)
+    first, blur = first * point, float(np.hypot(_UNRESOLVED * blur, 0.003)) * cell
     positive = partial(max, 0.0)
     values = {
         "path_gain_db": measured(
@@ -160,8 +157,9 @@ def _read(
         "rms_delay_spread": measured(variance - own, doubt, scale=spread_of),
     }
     for name, share in WINDOWS.items():
-        rows = np.array([arrivals.delay_window(row, share) for row in sharp])
-        values[name] = measured(rows * point, _SHARPNESS * cell * (0.5 + share), scale=positive)
+        width, margin = np.multiply(arrivals.delay_window(sharp[:-1], share), point)
+        margin = np.hypot(margin, _SHARPNESS * cell * (0.5 + share))
+        values[name] = Measured(width, allowance=margin, scale=positive, note=note)
     spans = np.array(
         [arrivals.delay_intervals(row, step, (*INTERVALS_DB.values(),)) for row in sharp]
     )
@@ -171,14 +169,16 @@ def _read(
         )
     depth_db = min(options.range_db or _COUNTED_DB, _SIDELOBE_DB)
     counts = np.array([arrivals.peak_count(row, step, depth_db) for row in power])
-    values["component_count"] = Measured(
-        counts[0], 0, allowance=_reach(counts), scale=partial(max, 1)
-    )
+    values["component_count"] = Measured(counts[0], 0, allowance=_reach(counts), scale=_whole_count)
 
     correlation = Correlation.of(power[:-1], step, smearing, view.bandwidth)
     values |= {name: correlation.measured(level, "band") for name, level in BANDWIDTHS.items()}
     bandwidths = np.array([correlation.fall(level)[0] for level in options.coherence_levels])
     return values, bandwidths, float(profile.tap[0] + first[0] / view.axis.step)
+
+
+def _whole_count(count: float) -> float:
+    return max(np.round(count), 1)
 
 
 def _reach(rows: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from analysis.measures.spectra import (
     FINE,
     OVER_WHITE,
     doppler_moments,
-    mirrored,
+    is_image,
     periodogram,
     white_share,
     wrapped,
@@ -51,8 +51,8 @@ def section_spectra(
     quietest = _quietest(spectrum)
     white = white_share(quietest, noise.mean() / length, spectrum)
     level = np.where(white[:, None] > 0, quietest[:, None], level)
-    least = np.maximum(image * mirrored(fine[0]), _DEEPEST * fine.max(axis=-1, keepdims=True))
-    least = np.maximum(least, (white[:, None] > 0) * OVER_WHITE * level)
+    fine = np.where(is_image(fine, level, fine[0], min(image, 0.01)), level, fine)
+    least = np.maximum(_DEEPEST * fine.max(axis=-1), (white > 0) * OVER_WHITE * quietest)[:, None]
     signal = np.where(support(fine, Noise(level, 1.0), 1 / FINE, least), fine - level, 0)
     moments = doppler_moments(signal, interval)
     spread = np.where(moments.swamped(white, interval), np.nan, spread_of(moments.variance))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d
 
 from analysis.delay.profile import Taps
 from analysis.delay.statistics import DelayStatistics
@@ -20,7 +19,7 @@ from analysis.measures.spectra import (
     FINE,
     OVER_WHITE,
     doppler_moments,
-    mirrored,
+    is_image,
     section_window,
     summed_periodogram,
     white_share,
@@ -98,12 +97,10 @@ class Spectra(NamedTuple):
         spectrum = spectra.mean(axis=0)
         looks = (span[1] - span[0]) / length * max(taps.size * view.spacing / 2, 1)
         noise = measure_noise(spectrum, looks, 1 / FINE) if size >= 32 else Noise(thermal, looks)
-        image = min(2 * view.spurs * taps.size, 0.1)
-        least = np.maximum(
-            image * maximum_filter1d(mirrored(spectrum), 5, mode="wrap"), depth * spectrum.max()
-        )
+        image = is_image(spectrum, noise.mean, spectrum, min(2 * view.spurs * taps.size, 0.01))
+        spectra[:, image] = spectrum[image] = noise.mean
         white = white_share(noise.mean, thermal, spectrum)
-        least = np.maximum(least, (white > 0) * OVER_WHITE * noise.mean)
+        least = np.maximum(depth * spectrum.max(), (white > 0) * OVER_WHITE * noise.mean)
         return cls(spectra, noise, support(spectrum, noise, 1 / FINE, least), white, chirp)
 
 

@@ -13,11 +13,13 @@ from sounder.units import from_db
 STEP = 0.25
 """Cells between the points of the profiles taken here, at most."""
 
+_SIGMAS = 2.13
 _ROUNDS = 30
 _REACH = 3.0
 _EDGE, _ATOMS = 2.5, 0.125
 """Cells fitted on either side of the first onset, and between the lobes that are tried."""
 
+_CLOSE = 1.0
 _BESIDE = 0.015
 """Fading leaves ripples of up to this share of a path within two cells of it."""
 
@@ -47,8 +49,9 @@ def sharpened(power: np.ndarray, step: float, smearing: Smearing) -> np.ndarray:
 
 def first_arrival(
     power: np.ndarray, sharp: np.ndarray, step: float, smearing: Smearing, range_db: float
-) -> np.ndarray:
-    """For each profile (row, point), the fractional point of the first path.
+) -> tuple[np.ndarray, float]:
+    """For each profile (row, point), the fractional point of the first path; and the RMS spread,
+    in cells, of the paths that the first row cannot tell from it.
 
     Paths more than `range_db` under the strongest do not count. `sharp`, the first row `sharpened`,
     shows the first peak. A weaker path may hide in its leading edge, so that edge is fitted as a
@@ -67,15 +70,19 @@ def first_arrival(
     lobes = smearing.lobe((points[:, None] - places) * step)
     # Fading between two paths disturbs the profile in proportion to its amplitude.
     weight = 1 / np.sqrt(np.maximum(power[0, points], 0) + 0.01 * power[0, points].max())
-    found = []
+    found: list[float] = []
     for row in power[:, points]:
         gains = nnls(lobes * weight[:, None], row * weight, maxiter=30 * len(places))[0]
         before = np.cumsum(gains)
         total = np.interp(places + 2 / step, places, before)
         first = int(np.argmax((before > 0) & (before >= np.maximum(_BESIDE * total, least / 2))))
         lobe = slice(max(first - 1, 0), first + 3)
+        if not found:
+            close = slice(lobe.start, first + round(_CLOSE / _ATOMS))
+            variance = mean_and_variance(gains[close], places[close] * step)[1]
         found.append(np.average(places[lobe], weights=gains[lobe] + np.finfo(float).tiny))
-    return np.array(found)
+    # One path between two of the lobes that are tried is shared out between them.
+    return np.array(found), float(np.nan_to_num(spread_of(variance - _ATOMS**2 / 4)))
 
 
 def spread_around(power: np.ndarray, point: float, step: float, smearing: Smearing) -> float:
@@ -85,11 +92,18 @@ def spread_around(power: np.ndarray, point: float, step: float, smearing: Smeari
     return float(np.nan_to_num(spread_of(variance - smearing.variance)))
 
 
-def delay_window(sharp: np.ndarray, share: float) -> float:
-    """Points in the middle span that holds this `share` of one profile's power."""
-    below = np.concatenate([[0], np.cumsum(sharp)])
-    ends = np.interp(below[-1] * np.array([1 - share, 1 + share]) / 2, below, np.arange(len(below)))
-    return float(ends[1] - ends[0])
+def delay_window(sharp: np.ndarray, share: float) -> tuple[float, float]:
+    """Points in the middle span that holds this `share` of the power, and its 95 % margin.
+
+    `sharp` has the profile in its first row, and jackknife rows after it. An end of the span may
+    jump from one path to the next, so its margin comes from the error of the share before it.
+    """
+    below = np.cumsum(sharp, axis=1) / sharp.sum(axis=1, keepdims=True)
+    wanted, points = np.array([1 - share, 1 + share]) / 2, np.arange(sharp.shape[1])
+    ends = np.interp(wanted, below[0], points)
+    error = np.sqrt(len(sharp) - 2) * below[1:, ends.round().astype(int)].std(axis=0)
+    moved = np.interp(wanted + np.outer([-_SIGMAS, _SIGMAS], error), below[0], points) - ends
+    return float(ends[1] - ends[0]), float(np.hypot(*np.abs(moved).max(axis=0)))
 
 
 def delay_intervals(sharp: np.ndarray, step: float, depths_db: tuple[float, ...]) -> np.ndarray:

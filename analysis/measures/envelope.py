@@ -117,7 +117,9 @@ class Envelope:
                 "lower", "the level changes too slowly to tell fading from a trend"
             )
         if np.isnan(found.interval()[0]):
-            return found.bounded("lower", "no fading shows above the noise")
+            faint = found.value > 1 - 3 * doubt or 1 - found.value < 2 * np.median(self.noise)
+            reason = "no fading shows above the noise" if faint else "there are too few fades"
+            return found.bounded("lower", reason)
         return found
 
     def _white(self) -> float:

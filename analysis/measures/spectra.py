@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
 from analysis.measures.circle import doppler_order
 from analysis.measures.coherence import Correlation
@@ -20,6 +21,7 @@ OVER_WHITE = 12.0
 """Beside a white part, only bins this many times stronger are taken as the channel's."""
 
 _LEAST_WHITE = 1e-3
+_IMAGE_BINS = 3
 _TAPERS = {"blackmanharris": "blackman-harris", "boxcar": "none"}
 _COLUMNS_AT_ONCE = 128
 
@@ -50,9 +52,21 @@ def summed_periodogram(block: np.ndarray, size: int) -> np.ndarray:
     return total
 
 
-def mirrored(spectrum: np.ndarray) -> np.ndarray:
+def _mirrored(spectrum: np.ndarray) -> np.ndarray:
     """S(-f) of spectra (..., frequency) with an even number of points."""
     return np.roll(spectrum[..., ::-1], 1, axis=-1)
+
+
+def is_image(
+    spectra: np.ndarray, floor: np.ndarray | float, source: np.ndarray, share: float
+) -> np.ndarray:
+    """Where spectra (..., FINE * bins) may hold no more than the folded image of a `source`.
+
+    A real IF leaves up to that `share` of a path at the opposite Doppler shift. On a moving link
+    the image moves the other way in delay, which widens it.
+    """
+    image = share * maximum_filter1d(_mirrored(source), 2 * FINE * _IMAGE_BINS + 1, mode="wrap")
+    return (image > 0.1 * floor) & (spectra < image + 2 * floor)
 
 
 def wrapped(frequency: np.ndarray, interval: float) -> np.ndarray:

@@ -70,7 +70,12 @@ def k_factors(record: Record, span: Span, delay: DelayStatistics) -> dict[str, M
                 share = np.ones(parts + 1) if envelope.slow else np.sqrt(steady.clip(0, 1))
     total = (profile.power * profile.signal).sum(axis=1) * step / view.smearing.energy
     share = share * _height(profile.power, direct) / total
-    ratio = Measured.jackknife(min(share[0], 1), share[1:], allowance=1e-3, scale=_ratio_db)
+    ratio = Measured.jackknife(
+        min(share[0], 1),
+        share[1:],
+        allowance=1e-3 + 0.03 * max(1 - share[0], 0) * share[0],
+        scale=_ratio_db,
+    )
     if np.isnan(ratio.interval()[0]):
         ratio = ratio.bounded("lower", "no other path can be told from the strongest")
     elif delay.fault is not None:

@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from analysis.measures.spectra import section_window
+from analysis.record.views import CONDITION
 from sounder.noise import noise_floor
 from sounder.snapshots import power_sum
 
@@ -59,7 +60,10 @@ def find_interference(block: np.ndarray, whole: bool, least: float) -> Interfere
         if not 0 < found.mean() <= _WIDEST or spectrum[found].sum() < _LEAST_SHARE * spectrum.sum():
             return None
         # With the tones gone, weaker paths show.
-        tones, cleaned = _fewest_tones(block, empty, found, _FINE if not whole else 1)
+        near = maximum_filter1d(found, 2 * size // taps - 1, mode="wrap")
+        grids = [found] if whole else [near[::2], np.repeat(found, _FINE)]
+        tried = (_fewest_tones(block, empty, grid) for grid in grids)
+        tones, cleaned = min(tried, key=lambda each: len(each[0]))
         rise = np.median(power[empty]) / max(np.median(power_sum(cleaned)[empty]), 1e-300)
         empty = _without_paths(power_sum(cleaned))
     if rise < 1 / (1 - _LEAST_SHARE) or empty.sum() < 2 * len(tones):
@@ -73,23 +77,22 @@ def find_interference(block: np.ndarray, whole: bool, least: float) -> Interfere
 
 
 def _fewest_tones(
-    block: np.ndarray, empty: np.ndarray, spikes: np.ndarray, fine: int
+    block: np.ndarray, empty: np.ndarray, allowed: np.ndarray
 ) -> tuple[list[float], np.ndarray]:
-    """Tones among the `spikes` that explain the `empty` taps, and the block without them.
+    """The `allowed` tones that explain the `empty` taps, and the block without them.
 
     Each further tone takes some of the channel with it, so they are added one by one.
     """
-    allowed, taps = np.repeat(spikes, fine), np.arange(block.shape[1])
-    allowed = np.roll(allowed, -(fine // 2))
+    taps = np.arange(block.shape[1])
     tones: list[float] = []
     cleaned = block
-    while len(tones) < spikes.sum():
+    while len(tones) < allowed.sum():
         spectrum = power_sum(fft.fft(cleaned * empty, allowed.size, axis=1))
         if tones and spectrum[allowed].max() < _SKIRT * np.median(spectrum):
             break
         tones.append(float(fft.fftfreq(allowed.size)[(spectrum * allowed).argmax()]))
         waves = np.exp(2j * np.pi * np.outer(tones, taps))
-        cleaned = block - block[:, empty] @ np.linalg.pinv(waves[:, empty], 1e-2) @ waves
+        cleaned = block - block[:, empty] @ np.linalg.pinv(waves[:, empty], CONDITION) @ waves
     return tones, cleaned
 
 

@@ -11,6 +11,9 @@ from sounder.regridding import Regridding
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps, power_sum
 from sounder.timing import Span
 
+CONDITION = 0.05
+"""Mixtures of tones that show less than this in the taps without a path are not fitted there."""
+
 _TILE = 512
 """Snapshots that are put on the even grid together, whatever block is asked for."""
 
@@ -79,7 +82,7 @@ class Excised(_View):
     def _fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         taps = np.concatenate([np.arange(*span) for span in self.empty])
         waves = np.exp(2j * np.pi * np.outer(self.tones, np.arange(self.shape[1])))
-        solve = np.linalg.pinv(waves[:, taps], rcond=1e-2)
+        solve = np.linalg.pinv(waves[:, taps], rcond=CONDITION)
         return taps, solve.astype(self.dtype), waves.astype(self.dtype)
 
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:

@@ -1,14 +1,16 @@
 """The metrics against textbook channels."""
 
+import bench
 import numpy as np
 import pytest
+import scipy.fft
 import textbook as book
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import analysis
-from sounder import SounderWarning, schema
+from sounder import SounderWarning, load_preset, schema
 
 TAP = 1 / book.BAND
 
@@ -270,3 +272,34 @@ def test_no_signal_gives_no_number(noise):
     for name, entry in typical(h).items():
         assert (entry["value"], entry["low"], entry["high"]) == (None, None, None)
         assert entry["note"] == "no tap rises above the noise" or name.endswith("_deg")
+
+
+def test_a_train_from_raw_if_has_no_spread_from_the_folded_image():
+    chips, period, count = bench.m_sequence(12), 22750, 512
+    harmonic = np.arange(-4095, 2275)
+    pulse = np.sinc(harmonic / 4095) * np.exp(-1j * np.pi * harmonic / 4095)
+    code = np.fft.fft(chips, norm="forward")[harmonic % 4095] * pulse
+    along = 60 - 138.889 * (np.arange(count) + 0.5) * 4.55e-6
+    signal, shifts, delays = 0, [], []
+    for offset, gain in ((5, 1), (25, 0.3)):
+        delays.append(np.hypot(along, offset)[:, None] / book.C)
+        shifts.append(138.889 * 93.2e9 / book.C * along[:, None] / (delays[-1] * book.C))
+        spectrum = np.zeros((count, period), "c8")
+        turns = (harmonic / 4.55e-6 + 93.2e9) * delays[-1] % 1
+        spectrum[:, harmonic + 2275] = gain * code * np.exp(-2j * np.pi * turns)
+        within = (2 * np.pi * shifts[-1] * (np.arange(period) - period / 2) / 5e9).astype("f4")
+        wave = scipy.fft.ifft(spectrum, norm="forward")
+        signal += wave.real * np.cos(within) - wave.imag * np.sin(within)
+    h = bench.correlated(
+        signal.ravel(), load_preset("bus-stop").with_receiver(carrier_frequency=93.2e9)
+    )
+    found = values(h.load(), windows=True)
+    assert found["rms_delay_spread"] == pytest.approx(
+        np.mean(delays[1] - delays[0]) * 0.3 / 1.09, 0.03
+    )
+    assert found["mean_doppler"] == pytest.approx(
+        np.mean(shifts[0] + 0.09 * shifts[1]) / 1.09, 0.002
+    )
+    assert found["rms_doppler_spread"] == pytest.approx(
+        np.mean(shifts[0] - shifts[1]) * 0.3 / 1.09, 0.05
+    )
