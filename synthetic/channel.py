@@ -50,6 +50,9 @@ class Channel(ABC):
         """The rays' delays in s, if there are many and they never change."""
         return None
 
+    def share_work(self) -> None:  # noqa: B027
+        """Become another realisation of the same law, if many of those cost less together."""
+
     def survey_times(self) -> np.ndarray:
         """Evenly spaced times from the record's start to its end."""
         return np.linspace(0, self.duration, _SURVEY_TIMES)

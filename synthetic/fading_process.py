@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,10 @@ _HOP = _FRAME // 2
 _OVERSAMPLING = 3
 _POINTS = 8
 """With that oversampling, interpolation is 55 dB down at the spectrum's edge and less within."""
+
+_SHORT = 1024
+_WHITE = 1e-5
+"""The power added to each sample, so that rounding leaves their covariance positive."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,9 @@ class FadingProcess:
     """(spectrum, bin), in FFT order; each row has unit power."""
     schedule: Callable[[np.ndarray], np.ndarray] | None
     """The fractional index of the spectrum in force at each time."""
+    start: np.ndarray | None = None
+    """The Cholesky factor of the covariance of the first samples. With it a short record is drawn
+    from the same law without whole frames, and no later time may be asked for."""
 
     @classmethod
     def shaped(
@@ -67,11 +74,37 @@ class FadingProcess:
         values = np.empty((len(time), self.count), np.complex64)
         for hop in np.unique(hops):
             here = hops == hop
-            rows = interpolate_rows(_samples(self, int(hop)), within[here] + _POINTS, _POINTS)
+            rows = interpolate_rows(self.samples(int(hop)), within[here] + _POINTS, _POINTS)
             values[here] = rows.view(np.complex64)
         if self.centre:
             values *= np.exp(2j * np.pi * self.centre * time)[:, None]
         return values
+
+    def samples(self, hop: int) -> np.ndarray:
+        """One hop of the processes with a margin each side, as float32 (sample, 2 count)."""
+        return _samples(self, hop) if self.start is None else self._drawn
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        assert self.start is not None
+        white = complex_noise(self.key, np.arange(len(self.start)) * self.count, self.count)
+        return (self.start @ white).view(np.float32)
+
+    def factor(self, duration: float) -> np.ndarray | None:
+        """The `start` for a record of that many seconds; None if it is too long to gain by one."""
+        if (count := int(duration * self.rate)) > _SHORT:
+            return None
+        n = np.arange(-_POINTS, count + _POINTS)
+        index = self.schedule(n / self.rate) if self.schedule else np.zeros(len(n))
+        bins = np.flatnonzero(self.amplitudes.any(axis=0))
+        shares = np.maximum(1 - np.abs(index[:, None] - np.arange(len(self.amplitudes))), 0)
+        blend = shares.astype(np.float32) @ self.amplitudes[:, bins]
+        blend /= np.linalg.norm(blend, axis=1, keepdims=True)
+        turns = np.exp(2j * np.pi * np.arange(_FRAME) / _FRAME).astype(np.complex64)
+        waves = blend * turns.take(np.outer(n, bins) % _FRAME)
+        # The cosine is what the sine windows of two frames leave of a correlation.
+        covariance = waves @ waves.conj().T * np.cos(np.pi * (n[:, None] - n) / _FRAME)
+        return np.linalg.cholesky(covariance + _WHITE * np.eye(len(n))).astype(np.complex64)
 
     def noise(self, frame: int) -> np.ndarray:
         """The white spectrum of a frame, (count, bin)."""
@@ -81,7 +114,6 @@ class FadingProcess:
 
 @lru_cache(maxsize=16)
 def _samples(process: FadingProcess, hop: int) -> np.ndarray:
-    """One hop of the processes with a margin each side, as float32 (sample, 2 count)."""
     n = np.arange(-_POINTS, _HOP + _POINTS)
     time = (hop * _HOP + n) / process.rate
     index = process.schedule(time) if process.schedule else np.zeros(len(n))

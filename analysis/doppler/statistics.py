@@ -79,11 +79,13 @@ class Spectra(NamedTuple):
         length: int,
         chirp: float = 0.0,
         depth: float = _DEEPEST,
+        only_noise: bool = False,
     ) -> "Spectra":
         """Of some `taps` of a tapered record, each with a noise power of `floor`.
 
         Segments have `length` snapshots. A few of them cannot show the `chirp`, so it may be given.
-        Points count down to the share `depth` of the peak.
+        Points count down to the share `depth` of the peak. If the floor is known to be
+        `only_noise`, it is not measured.
         """
         starts, size = _starts(span, length), FINE * length
         read = partial(segment_spectra, view, taps, origin, length, starts, size)
@@ -96,7 +98,8 @@ class Spectra(NamedTuple):
         spectra += thermal * (1 - np.repeat(fft.fftshift(gain), FINE))
         spectrum = spectra.mean(axis=0)
         looks = (span[1] - span[0]) / length * max(taps.size * view.spacing / 2, 1)
-        noise = measure_noise(spectrum, looks, 1 / FINE) if size >= 32 else Noise(thermal, looks)
+        known = only_noise or size < 32
+        noise = Noise(thermal, looks) if known else measure_noise(spectrum, looks, 1 / FINE)
         image = is_image(spectrum, noise.mean, spectrum, min(2 * view.spurs * taps.size, 0.01))
         spectra[:, image] = spectrum[image] = noise.mean
         white = white_share(noise.mean, thermal, spectrum)

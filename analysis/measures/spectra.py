@@ -107,6 +107,20 @@ def doppler_moments(
 
     The axis is a circle. `order` says where to cut it; by default each spectrum decides.
     """
+    opened, mean, variance = _moments(signal, interval, order)
+    correlation = Correlation.of(opened, 1 / FINE, HANN, interval * signal.shape[-1] / FINE)
+    return DopplerMoments(mean, variance, correlation)
+
+
+def doppler_variance(signal: np.ndarray, interval: float) -> np.ndarray:
+    """The variance of `doppler_moments` alone, which is much quicker."""
+    return _moments(signal, interval, None)[2]
+
+
+def _moments(
+    signal: np.ndarray, interval: float, order: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The spectra cut open, their mean, and their variance less the window's."""
     size = signal.shape[-1]
     if order is None:
         rows = [doppler_order(row > 0) for row in signal.reshape(-1, size)]
@@ -114,6 +128,4 @@ def doppler_moments(
     cycles = (order[..., :1] + np.arange(size) - size // 2) / size
     opened = np.take_along_axis(signal, np.broadcast_to(order, signal.shape), -1)
     mean, variance = mean_and_variance(opened, cycles / interval)
-    duration = interval * size / FINE
-    correlation = Correlation.of(opened, 1 / FINE, HANN, duration)
-    return DopplerMoments(mean, variance - HANN.variance / duration**2, correlation)
+    return opened, mean, variance - HANN.variance / (interval * size / FINE) ** 2

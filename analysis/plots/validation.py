@@ -11,6 +11,7 @@ from sounder.errors import SounderError
 
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "lw": 0, "label": "Model, 90 % of seeds"}
 _LEVEL = "Power relative to the peak (dB)"
+_SPREAD_NAMES = {"rms_delay_spread": "RMS delay spread", "rms_doppler_spread": "RMS Doppler spread"}
 _AXIS_NAMES = {"excess_delay": ("Excess delay", "s"), "frequency": ("Doppler shift", "Hz")}
 
 
@@ -45,7 +46,7 @@ def plot_overlay(axis: Axes, validation: xr.Dataset, quantity: str) -> None:
             half = 0.5 / len(position)
             position = (position[:, None] + [-half, half]).ravel()
             recording, model, low, high = (v.repeat(2) for v in (recording, model, low, high))
-            labels = f"{row['title'].item()} ({shown})", "Share of windows below"
+            labels = f"{_SPREAD_NAMES[quantity]} ({shown})", "Share of windows below"
         axis.fill_betweenx(position, low / divisor, high / divisor, **_BAND)
         lines = [(values / divisor, position) for values in (model, recording)]
     verdict = row["verdict"].item()

@@ -1,5 +1,7 @@
 """Clusters that fade while a vehicle passes the bus stop."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -64,6 +66,10 @@ class BusStopScene(Channel):
     def max_doppler(self) -> float:
         return float(np.abs(self.support).max())
 
+    def share_work(self) -> None:
+        if not self.model.exact_power:
+            self.fading = replace(self.fading, start=_factor(self.model, self.duration))
+
     def truth(self) -> dict[str, Any]:
         model = self.model
         delay, power = model.rays()
@@ -110,3 +116,8 @@ class BusStopScene(Channel):
             shared += (gain[:, 1:] * gain[:, :-1].conj()).sum(axis=0)
         turn = np.copysign(np.pi / 2, shared.imag) - np.angle(shared)
         return np.exp(1j * np.append(0, np.cumsum(turn))) * np.sqrt(count / power)
+
+
+@lru_cache(maxsize=2)
+def _factor(model: BusStop, duration: float) -> np.ndarray | None:
+    return BusStopScene(model, duration, 0).fading.factor(duration)

@@ -11,7 +11,7 @@ from analysis.delay.options import DelayOptions
 from analysis.delay.profile import Taps
 from analysis.doppler.statistics import Spectra, link_chirp, signal_taps
 from analysis.measures.moments import mean_and_variance, spread_of
-from analysis.measures.spectra import FINE, doppler_moments
+from analysis.measures.spectra import FINE, doppler_variance
 from analysis.record.record import Record
 from sounder.timing import Span
 from sounder.units import from_db, to_db
@@ -42,6 +42,8 @@ class Window(NamedTuple):
     spectrum: Shape
     strongest: np.ndarray
     """|h|^2 of the strongest tap in each snapshot."""
+    chirp: float
+    """The link's acceleration that was taken out, in cycles per snapshot squared."""
 
 
 class Curves(NamedTuple):
@@ -88,22 +90,35 @@ class Gauge:
         near = slice(max(peak - self.cell - 1, 0), peak + self.cell + 2)
         return float(mean_and_variance(_signal(taps)[near].clip(0), taps.order[near])[0])
 
-    def window(self, view: Record, span: Span, origin: float, taps: Taps) -> Window:
-        """Measure a `span` whose `taps` are numbered at the link's drift `origin`."""
+    def window(
+        self,
+        view: Record,
+        span: Span,
+        origin: float,
+        taps: Taps,
+        accelerates: bool = True,
+        noise_known: bool = False,
+    ) -> Window:
+        """Measure a `span` whose `taps` are numbered at the link's drift `origin`.
+
+        Unless the link `accelerates`, that is not looked for. With `noise_known`, the floor of the
+        Doppler spectrum is that of the taps, and is not measured.
+        """
         count, arrival = span[1] - span[0], self.arrival(taps)
         strongest = taps.unwrapped(taps.power.argmax(keepdims=True))
         levels = np.abs(view.followed(span, strongest, origin)[:, 0]) ** 2
         profile, spectrum = Shape(np.zeros(2 * view.taps + 1)), Shape(np.zeros(count))
+        chirp = 0.0
         if np.isfinite(arrival):
             profile = self._delay(view, taps, arrival)
             if self.doppler:
-                chirp = link_chirp(view, span, strongest, origin)
-                spectrum = self._doppler(view, span, origin, taps, chirp)
-        return Window(arrival, profile, spectrum, levels)
+                chirp = link_chirp(view, span, strongest, origin) if accelerates else 0.0
+                spectrum = self._doppler(view, span, origin, taps, chirp, noise_known)
+        return Window(arrival, profile, spectrum, levels, chirp)
 
     def curves(self, windows: Sequence[Window]) -> Curves:
         """Gather a record's windows. One without signal has spreads of 0."""
-        _, profiles, spectra, strongest = zip(*windows, strict=True)
+        _, profiles, spectra, strongest, _ = zip(*windows, strict=True)
         spectrum = sum(each.power for each in spectra)
         if self.centred:
             turn = spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum))
@@ -136,12 +151,16 @@ class Gauge:
         spread = float(spread_of(variance - view.pulse_variance))
         return Shape(profile, max(taps.least, float(taps.noise.mean)), spread)
 
-    def _doppler(self, view: Record, span: Span, origin: float, taps: Taps, chirp: float) -> Shape:
+    def _doppler(
+        self, view: Record, span: Span, origin: float, taps: Taps, chirp: float, known: bool
+    ) -> Shape:
         """From one segment as long as the window, which resolves the spectrum best."""
         count, summed = span[1] - span[0], signal_taps(taps, self.range_db + self.leeway_db)
-        found = Spectra.of(view, span, summed, origin, taps.noise.mean, count, chirp, self._depth)
+        # The taps' noise was measured on even times, to which interpolation brings more or less.
+        thermal = taps.noise.mean / view.noise_gain(span, np.ones(count)).mean()
+        found = Spectra.of(view, span, summed, origin, thermal, count, chirp, self._depth, known)
         power = (found.power[0] - found.noise.mean) * found.signal
-        spread = float(np.nan_to_num(spread_of(doppler_moments(power, view.interval).variance)))
+        spread = float(np.nan_to_num(spread_of(doppler_variance(power, view.interval))))
         floor = max(found.noise.margin(count), found.noise.mean)
         return Shape(power[count % FINE :: FINE], float(floor), spread)
 

@@ -43,6 +43,8 @@ class Conditions(NamedTuple):
     """The largest smoothed power above it."""
     arrival: float
     """The fractional tap of the first strong peak; NaN without signal."""
+    accelerates: bool
+    """Whether the link's acceleration was taken out of its Doppler spectrum."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,8 @@ def _unsupported(view: Record, length: int, count: int) -> dict[str, str]:
 
 
 def _measure(gauge: Gauge, view: Record, span: Span) -> tuple[Conditions, Window]:
-    count, origin = span[1] - span[0], float(view.drift(view.middle(span)))
+    # With whole taps from one window's origin to the next, a moving path keeps its level.
+    count, origin = span[1] - span[0], float(np.round(view.drift(view.middle(span))))
     view = view.held(span)
     taps = Taps.of(view, view.followed_power(span, origin), count, gauge.thresholds)
     if view.survey.drift is not None and taps.signal.any():
@@ -139,4 +142,5 @@ def _measure(gauge: Gauge, view: Record, span: Span) -> tuple[Conditions, Window
         power[inside % view.taps] = sum(sums) / count
         taps = Taps.above(view, power, taps.noise, gauge.thresholds)
     window = gauge.window(view, span, origin, taps)
-    return Conditions(span, taps.noise, float(gauge.profile(taps).max()), window.arrival), window
+    peak = float(gauge.profile(taps).max())
+    return Conditions(span, taps.noise, peak, window.arrival, bool(window.chirp)), window

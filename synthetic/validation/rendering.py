@@ -54,7 +54,7 @@ class Rendered(Snapshots):
     near: np.ndarray
     """The other taps, rising."""
     block: np.ndarray
-    """(time, tap) of those, and a last column of zeros."""
+    """(time, tap) of those."""
     power: np.ndarray
     """The mean of |h|^2 of every tap; that of the noise far from the rays."""
     cropped: bool
@@ -67,7 +67,12 @@ class Rendered(Snapshots):
     def read(self, start: int, stop: int, taps: Taps = ALL_TAPS) -> np.ndarray:
         column = np.full(len(self.power), -1)
         column[self.near] = np.arange(len(self.near))
-        return self.block[start:stop].take(column[taps], axis=1)
+        rows, column = self.block[start:stop], column[taps]
+        if not self.near.size:
+            return np.zeros((len(rows), len(column)), self.dtype)
+        block = rows.take(column, axis=1)
+        block[:, column < 0] = 0
+        return block
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +95,17 @@ class Renderer:
         """With that `noise` power in a tap, as a seed has it from its snapshot `first` on."""
         pulses, (count, paths) = self.pulses, rays.gain.shape
         near, cropped = self._near(rays.delay)
-        block = np.zeros((count, len(near) + 1), np.complex64)
         noisy = TapNoise(noise, stream_key(seed, "taps"), first)
         if len(rays.delay) < count:
             # Rays that stay in place each have one shape, which a matrix product adds up.
             shapes = pulses.render(np.ones((paths, 1), np.complex64), rays.delay.T, near)
-            none = np.empty((count, 0))
-            block[:, :-1] = rays.gain @ shapes + pulses.render(none, none, near, noisy)
+            block, none = rays.gain @ shapes, np.empty((count, 0))
+            if noise:
+                block += pulses.render(none, none, near, noisy)
         else:
-            block[:, :-1] = pulses.render(rays.gain, rays.delay, near, noisy)
+            block = pulses.render(rays.gain, rays.delay, near, noisy)
         power = np.full(pulses.axis.taps, noise)
-        power[near] = power_sum(block)[:-1] / count
+        power[near] = power_sum(block) / count
         return Rendered(near, block, power, cropped)
 
     def _near(self, delay: np.ndarray) -> tuple[np.ndarray, bool]:

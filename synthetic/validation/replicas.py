@@ -72,6 +72,7 @@ class Replicator:
 
     def _run(self, seed: int) -> Replica:
         channel, time = model_channel(self.model, self.like.time, seed)
+        channel.share_work()
 
         def rays(snapshots: np.ndarray | slice) -> Rays:
             found = Rays.of(channel, time[snapshots], self.aperture)
@@ -103,7 +104,10 @@ class Replicator:
         for _ in range(_ALIGNMENT_STEPS):
             power = self.renderer.render(rays.moved(delay)).power
             taps = Taps.above(like, power, Noise(0.0, _PROBES), gauge.thresholds)
-            delay += np.nan_to_num(arrival - gauge.arrival(taps)) * like.axis.step
+            early = np.nan_to_num(arrival - gauge.arrival(taps))
+            delay += early * like.axis.step
+            if abs(early) < _ALIGNMENT_CELLS * gauge.cell:
+                break
         return delay, float(gauge.profile(taps).max())
 
     def _measure(self, rays: Rays, conditions: Conditions, seed: int) -> tuple[Window, bool]:
@@ -112,7 +116,8 @@ class Replicator:
         source, span = self.renderer.render(rays, float(noise.mean), seed, start), (0, stop - start)
         view = replace(self.like, source=source, time=self.like.time[start:stop], stretches=[span])
         taps = Taps.above(view, source.power, noise, self.gauge.thresholds)
-        return self.gauge.window(view, span, 0.0, taps), source.cropped
+        window = self.gauge.window(view, span, 0.0, taps, conditions.accelerates, noise_known=True)
+        return window, source.cropped
 
 
 def _probes(span: Span) -> np.ndarray:

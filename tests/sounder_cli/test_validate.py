@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -71,6 +72,22 @@ def test_the_periods_that_correlation_averaged_reach_the_model(cli, tmp_path):
 def test_skipped_quantities_are_given_with_the_reason(cli, run):
     result = cli("validate", run, "paths", *QUICK, "--window", 1e-5)
     assert "Doppler spectrum is skipped: it needs 8 snapshots in a window" in result.stdout
+
+
+@pytest.mark.parametrize("analysed", [False, True])
+def test_what_the_diagnosis_rules_out_is_skipped_with_its_reason(cli, tmp_path, analysed):
+    rng, run = np.random.default_rng(0), tmp_path / "run.zarr"
+    h = 1e-3 * rng.normal(size=(256, 64, 2)) @ [1, 1j]
+    h[:, 9:12] += np.exp(2j * np.pi * rng.random((256, 1))) * [0.5, 1, 0.5]
+    np.savez(tmp_path / "h.npz", h=h, time=np.arange(256) * 1e-3, delay=np.arange(64) * 1e-8)
+    cli.json("import", tmp_path / "h.npz", "-o", run, "--tapered", "hann")
+    if analysed:
+        cli.json("analyze", run)
+    (model := tmp_path / "m.toml").write_text("[paths]\npath = [{ delay = 1e-7 }]")
+    result = cli.json("validate", run, model, *QUICK)
+    reason = "the phase does not hold from one snapshot to the next"
+    assert [row["reason"] for row in result["quantities"].values()] == ["", reason, "", reason, ""]
+    assert sum(reason in warning.lower() for warning in result["warnings"]) == 1
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from analysis.models.paths import Paths
 from analysis.plots.style import new_figure
 from analysis.plots.validation import plot_overlay, validation_figure
+from analysis.record.surveying import describe
 from sounder.errors import SounderError
 from synthetic import ValidationOptions, simulate
 from synthetic.validation.stage import compare_with_model
@@ -13,7 +14,7 @@ from synthetic.validation.stage import compare_with_model
 def validation():
     h = simulate("beam", duration=0.001).impulse_response(max_delay=7e-7)
     options = ValidationOptions(significance=0.25, quantities=("rms_delay_spread", "pdp", "fading"))
-    return compare_with_model(h, Paths(), options)
+    return compare_with_model(describe(h), Paths(), options)
 
 
 def test_each_compared_quantity_has_a_panel_with_its_curves_and_verdict(validation):

@@ -7,6 +7,7 @@ from analysis.models.doppler import DOPPLER_SHAPES, doppler_bin_power
 from sounder import correlate_capture
 from sounder.units import to_db
 from synthetic import simulate
+from synthetic.scenes.bus_stop import BusStopScene
 
 F_M = 398.19
 
@@ -74,3 +75,14 @@ def test_the_slope_comes_back_through_the_if_route(vehicle, slope):
     assert np.polyfit(delay_ns, to_db(pdp["cluster_power"].values), 1)[0] == pytest.approx(
         slope, 0.05
     )
+
+
+@pytest.mark.parametrize("shape", ["eq7", "eq4"])
+def test_a_short_record_with_shared_work_has_the_same_law(shape):
+    """Over a whole pass, so that the spectrum changes; 1,280 rays give each correlation to 0.03."""
+    model, time = equal_rays(doppler_shape=shape, rays_per_cluster=256), np.linspace(0, 0.02, 60)
+    framed, shared = BusStopScene(model, 0.02, 0), BusStopScene(model, 0.02, 1)
+    shared.share_work()
+    assert shared.fading.start is not None
+    own, other = (g @ g.conj().T / 1280 for g in (each.rays(time)[0] for each in (framed, shared)))
+    assert np.abs(own - other).max() < 0.14

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import textbook
 from hypothesis import given
 from hypothesis import strategies as st
 
+import analysis
 from analysis.record.surveying import describe
 from sounder.errors import InsufficientDataError, SounderError
 from sounder.snapshots import impulse_response
@@ -92,3 +94,47 @@ def test_noise_alone_is_refused():
 def test_a_window_longer_than_the_record_is_refused():
     with pytest.raises(SounderError, match=r"from 1e-05 s to 0\.01024 s"):
         measure_recording(labelled(two_paths()), ValidationOptions(window=1.0))
+
+
+@pytest.mark.parametrize("taper", ["hann", None])
+@pytest.mark.parametrize("taps", [0.5, 5])
+def test_spreads_are_the_channels_and_those_of_the_metrics(taps, taper):
+    transfer, power, delays = textbook.tdl(np.random.default_rng(1), "B", taps, 2048, snr_db=35)
+    h = textbook.taps(transfer, taper=taper)
+    curves = measure_recording(h, ValidationOptions(range_db=60, window=2.048)).curves
+    true = textbook.moments(power, delays)[1] / textbook.BAND
+    assert curves.rms_delay_spread == pytest.approx(true, rel=0.05)
+    assert curves.rms_doppler_spread == pytest.approx(100 / np.sqrt(2), rel=0.05)
+    metrics = analysis.channel_metrics(h, analysis.delay_profile(h))
+    assert curves.rms_delay_spread == pytest.approx(metrics["rms_delay_spread"].values, rel=0.005)
+    assert curves.rms_doppler_spread == pytest.approx(
+        metrics["rms_doppler_spread"].values, rel=0.04
+    )
+
+
+def test_the_links_motion_is_no_spread():
+    """In each window the one path moves by 1.4 taps, and its shift falls by about 15 bins."""
+    h, *_ = textbook.train(np.random.default_rng(2), 4096, start=6, offsets=(5,), gains=(1,))
+    curves = measure_recording(h, OPTIONS).curves
+    assert curves.rms_delay_spread.max() < 0.05 / 900e6
+    assert curves.rms_doppler_spread.max() < 0.3 / (1024 * 4.55e-6)
+    assert np.abs(curves.fading).max() < 0.5
+
+
+def test_jittered_and_missing_snapshots_count_at_their_true_times():
+    rng = np.random.default_rng(3)
+    time = (np.arange(1200) + rng.uniform(-0.25, 0.25, 1200))[rng.random(1200) > 0.1]
+    gains = np.exp(2j * np.pi * np.outer(time, [0.05, 0.15]))
+    h = textbook.taps(textbook.sweep(rng, gains, np.array([10.3, 20.6]), 64, 40), time * 1e-3)
+    measured = measure_recording(h, OPTIONS)
+    assert measured.window_snapshots > 250
+    assert measured.curves.rms_doppler_spread == pytest.approx(50, rel=0.02)
+
+
+def test_an_interferer_is_left_out():
+    rng = np.random.default_rng(4)
+    transfer = textbook.sweep(rng, np.ones((256, 2)), np.array([10.3, 20.3]), 256, 40)
+    transfer[:, 150] += 30 * textbook.normal(rng, 256)
+    curves = measure_recording(textbook.taps(transfer), OPTIONS).curves
+    assert curves.rms_delay_spread == pytest.approx(5 / textbook.BAND, rel=0.01)
+    assert curves.floors_db["pdp"] == -25

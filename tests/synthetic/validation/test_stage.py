@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import textbook
 import xarray as xr
 
 import sounder
@@ -136,6 +137,29 @@ def test_a_channel_that_the_generator_did_not_make():
     assert float(result["position"]) == pytest.approx(60.5e-9, abs=1.6e-9)
     notes = compare_with_model(h, model(delay=2e-6), FEW).attrs["notes"]
     assert "outside the run's delays" in notes[0]
+
+
+def test_a_moving_link_without_a_taper_is_held_against_paths_at_rest():
+    """Both paths move by 12 taps, and the model says only how far apart they lie."""
+    rng, count = np.random.default_rng(5), 1024
+    delays = np.linspace(0, 12, count)[:, None] + [20.0, 26.0]
+    gains = np.exp(2j * np.pi * np.outer(np.arange(count), [0, 0.1])) * [1, 0.5]
+    h = textbook.taps(textbook.sweep(rng, gains, delays, 128, 40), taper=None)
+
+    def model(gap):
+        second = FixedPath(delay=1e-6 + gap / textbook.BAND, amplitude=0.5, doppler=100)
+        return Paths(path=(FixedPath(delay=1e-6), second))
+
+    assert not rejected(h, model(6))
+    assert rejected(h, model(7)) == {"rms_delay_spread"}
+
+
+def test_the_spreads_say_how_deep_they_reach():
+    model = Paths(path=(FixedPath(delay=1e-7),))
+    transfer = textbook.sweep(np.random.default_rng(6), np.ones((64, 1)), np.array([9.0]), 64, 15)
+    result = compare_with_model(textbook.taps(transfer), model, FEW)
+    assert result["title"].values[0] == "RMS delay spread within 25 dB"
+    assert "under the peak of the delay profile" in result.attrs["notes"][0]
 
 
 def test_the_run_gives_the_start_of_a_pass_but_a_stated_speed_is_tested():
