@@ -65,18 +65,20 @@ def _chunks_only(capture: str, output: str, direct: bool) -> None:
 
     from sounder.snapshots import Snapshots
     from sounder.store.chunks import CHUNK_TAPS, StoredSnapshots
+    from sounder.store.folders import folder_at
 
     block = np.ones((Snapshots.fitting_block(CHIPS), CHIPS), np.complex64)
     rows = -(-_periods(capture) // len(block))
     array = zarr.create_array(
-        output,
+        f"{output}/cir/h",
         shape=(rows * len(block), CHIPS),
         chunks=(len(block), CHUNK_TAPS),
         dtype="complex64",
         compressors=None,
+        dimension_names=("time", "delay"),
         config={"write_empty_chunks": True},
     )
-    stored = StoredSnapshots.open(output)
+    stored = StoredSnapshots.open(folder_at(output))
 
     def write(row: int) -> None:
         if direct:

@@ -37,7 +37,9 @@ def follow_motion(
     probes = Probes(correlator, jumps)
     places = probes.spread()
     probes.take(places)
-    shift = common_shift(probes)
+    # In real samples at baseband every shift is there with both signs.
+    has_sign = correlator.capture.is_complex or correlator.schedule.cycles
+    shift = common_shift(probes) if has_sign else 0.0
     matters = shift > _FINEST_SHIFT and shift > (step := _harmless_shift(spurs, steady_db))
     if matters and (following := follow(probes, step)):
         correlator = following

@@ -189,3 +189,20 @@ def test_any_path_comes_back(tap, level_db, phase, rate, taper, estimator):
     h = correlated(x, setup, taper=taper, estimator=estimator).values
     assert np.abs(h).argmax(axis=1).tolist() == [tap, tap]
     np.testing.assert_allclose(h[:, tap], amplitude, rtol=2e-3)
+
+
+def test_values_in_a_wrong_unit_are_warned_of_and_stored():
+    setup = small_setup(carrier_frequency=28.65)
+    with pytest.warns(sounder.SounderWarning) as caught:
+        h = correlated(small_record(PATHS, 2), setup, max_delay=500)
+    assert [str(note.message) for note in caught] == h.attrs["warnings"]
+    assert [note.split()[0] for note in h.attrs["warnings"]] == ["carrier_frequency", "--max-delay"]
+    assert_paths(h)
+
+
+def test_a_real_if_in_megahertz_is_refused():
+    with (
+        pytest.warns(sounder.SounderWarning, match=r"1e\+06 for 1 MHz"),
+        pytest.raises(sounder.SounderError, match="under half a cycle"),
+    ):
+        correlated(small_record(PATHS, 2), small_setup(intermediate_frequency=1))

@@ -137,3 +137,9 @@ def test_paths_that_do_not_cancel_leave_the_level_of_one(carrier, noise):
         for paths in ([(0, 0, 0)], [(1, 10, 0), (0.7, 50.3, 0), (0.4, 90, 0)])
     )
     assert three == pytest.approx(one, abs=0.5)
+
+
+def test_real_samples_at_baseband_are_not_followed():
+    setup = small_setup(intermediate_frequency=0)
+    h = correlated(small_record([(1, 30, 0.48 / SMALL_PERIOD)], 70, setup), setup)
+    assert "followed_doppler" not in h.attrs

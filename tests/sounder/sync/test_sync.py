@@ -112,3 +112,25 @@ def test_a_blocked_path_is_no_jump():
         small_record(p, 50, noise=0.05) for p in ([(1, 9, 0), (0.4, 70, 0)], [(0.4, 70, 0)])
     )
     assert "delay_jumps" not in correlated(np.concatenate([both, one]), small_setup()).attrs
+
+
+@pytest.mark.parametrize("periods", [3, 10**9])
+def test_a_burst_interval_far_beyond_the_capture_finds_the_one_burst(periods):
+    setup = small_setup().with_waveform(burst_periods=periods, burst_interval=1e6)
+    x = np.pad(small_record([(1, 7, 0)], 3), (2000, 4000) if periods == 3 else 0)
+    with pytest.warns(
+        sounder.SounderWarning, match=r"burst_interval is read in s.*1000 for 1e\+06 ms"
+    ):
+        h = correlated(x, setup)
+    # A burst that outlasts the capture may start anywhere in the sequence.
+    assert len(h) == 3 or (len(h) == 2 and periods > 3)
+    assert np.abs(h.values).max(axis=1) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("harmonics", [3.3, -7])
+def test_a_carrier_several_harmonics_away_is_found(harmonics):
+    setup = small_setup(locked=False)
+    x = small_record([(1, 9, 0)], 40, setup, offset=harmonics / 255e-6, noise=0.3)
+    with pytest.warns(sounder.SounderWarning, match="not locked"):
+        clocks = correlated(x, setup).attrs["clocks"]
+    assert clocks["carrier_offset"] * 255e-6 == pytest.approx(harmonics, abs=1e-3)
