@@ -66,11 +66,10 @@ def test_with_folding_they_differ_by_its_known_floor(model):
     assert floor_db(*both_routes(model, impairments=QUIET)) == pytest.approx(-51, abs=1.5)
 
 
-def test_at_full_speed_they_differ_by_the_known_loss_and_floor():
+def test_at_full_speed_they_agree_since_the_shift_is_followed():
     unfolded = Impairments(noise=False, folding=False)
     measured, direct = both_routes(Train(tracks=()), impairments=unfolded)
-    left = floor_db(measured, direct * np.sinc(43_176 * 4.55e-6))
-    assert left == pytest.approx(-45 + to_db(1.5), abs=1)
+    assert worst_error_db(measured, direct) < -60
 
 
 @pytest.mark.parametrize(
