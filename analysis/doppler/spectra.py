@@ -51,7 +51,7 @@ def section_spectra(
     quietest = _quietest(spectrum)
     white = white_share(quietest, noise.mean() / length, spectrum)
     level = np.where(white[:, None] > 0, quietest[:, None], level)
-    fine = np.where(is_image(fine, level, fine[0], min(image, 0.01)), level, fine)
+    fine = np.where(is_image(fine, level, fine[0], image), level, fine)
     least = np.maximum(_DEEPEST * fine.max(axis=-1), (white > 0) * OVER_WHITE * quietest)[:, None]
     signal = np.where(support(fine, Noise(level, 1.0), 1 / FINE, least), fine - level, 0)
     moments = doppler_moments(signal, interval)

@@ -103,7 +103,7 @@ def _section(
     rising, back = np.unique(near if even.circular else taps, return_inverse=True)
     gain = fft.fftshift(even.noise_gain(span, section_window(window, span[1] - span[0])))
     block = even.followed(span, rising)[:, back]
-    return section_spectra(block, window, even.interval, noise * gain, 2 * even.spurs)
+    return section_spectra(block, window, even.interval, noise * gain, even.spurs)
 
 
 def _strongest_taps(record: Record, pdp: xr.Dataset, most: int) -> np.ndarray:

@@ -100,7 +100,7 @@ class Spectra(NamedTuple):
         looks = (span[1] - span[0]) / length * max(taps.size * view.spacing / 2, 1)
         known = only_noise or size < 32
         noise = Noise(thermal, looks) if known else measure_noise(spectrum, looks, 1 / FINE)
-        image = is_image(spectrum, noise.mean, spectrum, min(2 * view.spurs * taps.size, 0.01))
+        image = is_image(spectrum, noise.mean, spectrum, view.spurs * taps.size)
         spectra[:, image] = spectrum[image] = noise.mean
         white = white_share(noise.mean, thermal, spectrum)
         least = np.maximum(depth * spectrum.max(), (white > 0) * OVER_WHITE * noise.mean)

@@ -25,8 +25,8 @@ _NOISE_DOUBT = 0.03
 _PRECISION = 1e-7
 """That of single-precision h, as a variance of the relative power."""
 
-_TREND_LEFT = 0.03
-"""The share of the fading's variance that a trend may leave behind."""
+_TREND_LEFT, _TREND_DOUBT = 0.01, 0.03
+"""The share of the fading's variance that a trend may leave behind, and its doubt."""
 
 _UPSAMPLING = 8
 
@@ -101,7 +101,7 @@ class Envelope:
         variance = second * count / first**2 - 1
         # Deep fading peaks at zero frequency by itself, and loses more to a local mean.
         depth = np.clip(variance[0], 0, 1)
-        return 1 - variance - self.taken * (1 + depth) + self.stayed * (1 - depth)
+        return 1 - variance - self.taken * (1 + depth + 3 * depth**4) + self.stayed * (1 - depth)
 
     def k_factor(self) -> Measured:
         """The linear Rice K-factor, by the method of moments."""
@@ -111,6 +111,8 @@ class Envelope:
             + (self.taken + self.stayed) / 2
             + _PRECISION
         )
+        depth = float(np.clip(1 - squared[0], 0, 1))
+        doubt += _TREND_DOUBT * (depth + depth**4) * bool(np.ptp(self.trend))
         found = Measured.jackknife(min(squared[0], 1), squared[1:], allowance=doubt, scale=rice_k)
         if self.slow:
             return found.bounded(
@@ -167,7 +169,7 @@ def _trend_corner(spectrum: np.ndarray, edge: int, series: np.ndarray) -> float:
     missed = (1 - 0.5 ** ((np.arange(1, middle) / corners[:, None]) ** 2)) ** 2
     left = missed @ excess
     # A narrower trend takes less of the fading along, so it is widened only for a clear gain.
-    enough = left < max(left[-1], 0) + _TREND_LEFT * fading + plateau * np.sqrt(2 * middle)
+    enough = left < max(left[-1], 0) + _TREND_LEFT * fading + plateau * np.sqrt(middle / 2)
     return float(corners[enough.argmax()])
 
 

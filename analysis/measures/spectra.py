@@ -22,6 +22,9 @@ OVER_WHITE = 12.0
 
 _LEAST_WHITE = 1e-3
 _IMAGE_BINS = 3
+_IMAGE_MARGIN, _MOST_IMAGE = 16, 0.01
+"""Paths that cancel in the band leave their images standing, so those may be this much stronger."""
+
 _TAPERS = {"blackmanharris": "blackman-harris", "boxcar": "none"}
 _COLUMNS_AT_ONCE = 128
 
@@ -65,6 +68,7 @@ def is_image(
     A real IF leaves up to that `share` of a path at the opposite Doppler shift. On a moving link
     the image moves the other way in delay, which widens it.
     """
+    share = min(_IMAGE_MARGIN * share, _MOST_IMAGE)
     image = share * maximum_filter1d(_mirrored(source), 2 * FINE * _IMAGE_BINS + 1, mode="wrap")
     return (image > 0.1 * floor) & (spectra < image + 2 * floor)
 

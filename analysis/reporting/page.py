@@ -79,7 +79,10 @@ def _tiles(headlines: Iterable[Row]) -> str:
 
 
 def _cards(findings: Iterable[Finding]) -> str:
-    return f'<div class="cards">{"".join(map(_card, sorted(findings, key=_is_wide)))}</div>\n'
+    """The first stays first; of the rest, the narrow ones stand together."""
+    listed = list(findings)
+    cards = map(_card, [*listed[:1], *sorted(listed[1:], key=_is_wide)])
+    return f'<div class="cards">{"".join(cards)}</div>\n'
 
 
 def _card(finding: Finding) -> str:
