@@ -1,20 +1,25 @@
 """The whole chain on a short capture whose right answer is known."""
 
+import importlib
+import json
+import subprocess
+import sys
 from typing import Any
 
 import numpy as np
 
-from analysis.pipeline.workflow import process
-from sounder.files import PathLike, exists, refuse_existing, trimmed
+from sounder.execution import local_workers
+from sounder.files import PathLike, exists, is_url, refuse_existing, trimmed
 from sounder.store.companions import is_truth, not_ours_error, refuse_foreign_report, truth_path
 from sounder.store.metadata import plain
 from sounder.store.run import read_group
+from sounder.text import read_text
 from sounder.units import to_db
-from synthetic.simulation import simulate
 
 DEFAULT_FOLDER = "sounder-demo"
 
 _DURATION = 0.01
+_SLOW_IMPORTS = ("analysis.pipeline.workflow", "analysis.reporting.workflow", "scipy.signal")
 
 
 def demo(folder: PathLike = DEFAULT_FOLDER, *, overwrite: bool = False) -> dict[str, Any]:
@@ -36,12 +41,14 @@ def demo(folder: PathLike = DEFAULT_FOLDER, *, overwrite: bool = False) -> dict[
     if not is_truth(truth_path(capture)):
         for name in filter(exists, (capture, f"{capture.removesuffix('meta')}data")):
             raise not_ours_error(name, "choose another folder")
-    simulation = simulate("paths", duration=_DURATION)
-    simulation.write(capture, overwrite=overwrite)
+    if not _write_beside_imports(capture, overwrite):
+        write_capture(capture, overwrite)
+    from analysis.pipeline.workflow import process
+
     findings = process(capture, run, overwrite=overwrite)
     tracks = read_group(run, "tracks")
     paths = []
-    for path in simulation.model.as_dict()["path"]:
+    for path in json.loads(read_text(truth_path(capture)))["paths"]:
         track = tracks.isel(track=np.abs(tracks["delay"].values - path["delay"]).argmin())
         truth = {
             "delay": path["delay"],
@@ -53,3 +60,29 @@ def demo(folder: PathLike = DEFAULT_FOLDER, *, overwrite: bool = False) -> dict[
             values["power_db"] = to_db(values.pop("power"))
         paths.append({"truth": truth, "found": found})
     return plain({"capture": capture, **findings, "paths": paths})
+
+
+def write_capture(capture: str, overwrite: bool) -> None:
+    """The demo's capture."""
+    from synthetic.simulation import simulate
+
+    simulate("paths", duration=_DURATION).write(capture, overwrite=overwrite)
+
+
+def _write_beside_imports(capture: str, overwrite: bool) -> bool:
+    """Have a second process write it, since importing is half of the demo and takes one core.
+
+    False if that is no use or fails; writing it here then gives the proper error.
+    """
+    if is_url(capture) or local_workers() < 2:
+        return False
+    code = f"from {__name__} import write_capture; write_capture({capture!a}, {bool(overwrite)})"
+    try:
+        # -P keeps a file called analysis.py in the current folder from being imported.
+        writer = subprocess.Popen([sys.executable, "-P", "-c", code], stderr=subprocess.DEVNULL)
+    except OSError:
+        return False
+    with writer:
+        for name in _SLOW_IMPORTS:
+            importlib.import_module(name)
+        return writer.wait() == 0
