@@ -1,9 +1,13 @@
 """How often ``validate`` accepts and rejects: ``python -m benchmarks.validation [SEEDS]``.
 
 Every trial has its own recording, with a random start delay, and its own simulated records. With
-``--speed`` in place of SEEDS, it times the papers' full records instead.
+``--speed`` in place of SEEDS, it times the papers' full records instead. With
+``--command CHECKOUT``, it times the whole command here and in another checkout of the project.
 """
 
+import os
+import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -18,7 +22,8 @@ import sounder
 import synthetic
 from analysis.models.bus_stop import BusStop
 from analysis.models.train import Train
-from analysis.record.surveying import describe
+from analysis.record.reader import Reader
+from analysis.record.surveying import survey_record
 from sounder.errors import SounderWarning
 from sounder.execution import computing
 from synthetic.scenario import Source
@@ -118,14 +123,43 @@ def speed() -> None:
     for name, duration in (("bus-stop-van", 0.1058), ("train", 4.176)):
         simulation = synthetic.simulate(name, duration=duration)
         h = simulation.impulse_response()
+        # A stored run holds its mean power; here a sample of the snapshots stands in for it.
+        reader = Reader.plain(h)
+        power = sum(map(reader.mean_power, spans := reader.probes(64, 256))) / len(spans)
         start = time.process_time()
-        result = compare_with_model(describe(h), simulation.model, options, simulation.setup)
+        described = survey_record(reader, h.attrs, power)
+        result = compare_with_model(described, simulation.model, options, simulation.setup)
         spent = time.process_time() - start
         verdict = "accepted" if result.attrs["accepted"] else "rejected"
         print(f"| {name}, {verdict} | {h.shape[0]} | {h.shape[1]} | {spent:.0f} s |", flush=True)
 
 
+def command(other: Path) -> None:
+    """Each checkout first validates once with one seed, so that its compiled code is cached."""
+    program, here = shutil.which("sounder") or "sounder", Path(__file__).parents[1]
+
+    def cpu_time(checkout: Path, *arguments: str) -> float:
+        before = os.times()
+        environment = {**os.environ, "PYTHONPATH": str(checkout)}
+        subprocess.run([program, *arguments], env=environment, capture_output=True, check=True)
+        after = os.times()
+        return sum(after[2:4]) - sum(before[2:4])
+
+    with tempfile.TemporaryDirectory() as folder:
+        run = str(Path(folder, "run.zarr"))
+        cpu_time(other, "synth", "bus-stop-van", "-o", run, "--duration", "0.02")
+        spent = []
+        for checkout in (other, here):
+            arguments = ("validate", run, "bus-stop-van", "--overwrite")
+            cpu_time(checkout, *arguments, "--significance", "0.5", "--quantity", "pdp")
+            spent.append(cpu_time(checkout, *arguments))
+    print(f"{spent[1]:.1f} s of CPU, against {spent[0]:.1f} s: {spent[0] / spent[1]:.1f} times")
+
+
 def main() -> None:
+    if "--command" in sys.argv:
+        command(Path(sys.argv[-1]))
+        return
     with computing(workers=1):
         if "--speed" in sys.argv:
             speed()

@@ -87,8 +87,10 @@ def compare_with_model(
     simulated, notes = _as_measured(model, record, setup or Setup())
     recording = measure_recording(record, options, thresholds)
     if len(recording.skipped) == len(_QUANTITIES):
-        asked = options.quantities or _QUANTITIES
-        reasons = "; ".join(f"{name}: {recording.skipped[name]}" for name in asked)
+        asked: dict[str, list[str]] = {}
+        for name in options.quantities or _QUANTITIES:
+            asked.setdefault(recording.skipped[name], []).append(name)
+        reasons = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in asked.items())
         raise InsufficientDataError(
             f"The run supports no comparison ({reasons}). Choose other quantities or another run."
         )
