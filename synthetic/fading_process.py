@@ -44,7 +44,7 @@ class FadingProcess:
     """The fractional index of the spectrum in force at each time."""
     start: np.ndarray | None = None
     """The Cholesky factor of the covariance of the first samples. With it a short record is drawn
-    from the same law without whole frames, and no later time may be asked for."""
+    from the same law without whole frames, and it stands still beyond its ends."""
 
     @classmethod
     def shaped(
@@ -70,6 +70,8 @@ class FadingProcess:
 
     def __call__(self, time: np.ndarray) -> np.ndarray:
         """The processes at `time` in s, as complex64 (time, count)."""
+        if self.start is not None:
+            time = time.clip(0, (len(self.start) - 2 * _POINTS + 1) / self.rate)
         hops, within = np.divmod(time * self.rate, _HOP)
         values = np.empty((len(time), self.count), np.complex64)
         for hop in np.unique(hops):
