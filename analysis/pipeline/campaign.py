@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from analysis.pipeline.columns import COLUMNS, findings
 from analysis.pipeline.job import Job
-from analysis.pipeline.ledger import TABLE, Ledger, Row
+from analysis.pipeline.ledger import Ledger, Row
 from sounder.errors import SounderError, SounderWarning, warn
 from sounder.execution import map_tasks, on_cluster
 from sounder.files import PathLike, absolute, basename, exists, refuse_existing, resolved, trimmed
@@ -17,7 +17,7 @@ from sounder.formats.opening import Contents
 from sounder.formats.recorders import sigmf
 from sounder.importing.inputs import is_measured
 from sounder.setup import Setup
-from sounder.store.companions import report_path
+from sounder.store.companions import TABLE, report_path
 from sounder.store.locking import locked
 from sounder.store.metadata import DamagedError
 from sounder.store.run import Run, is_run
@@ -85,8 +85,7 @@ def _run_jobs(jobs: dict[str, Job], ledger: Ledger) -> list[Row]:
         for name in before.keys() - rows.keys():
             if before[name] != _state(jobs[name]):
                 ledger.rows[name] = _row(jobs[name], "interrupted")
-        if renewing or len(rows) == len(jobs):
-            ledger.save(COLUMNS)
+        ledger.save(COLUMNS if renewing or len(rows) == len(jobs) else None)
     return list(rows.values())
 
 

@@ -12,17 +12,14 @@ from typing import Any
 from analysis.exporting.csv_tables import csv_bytes
 from sounder.errors import SounderError
 from sounder.files import basename, exists, new_file, resolved
-from sounder.store.companions import not_ours_error
+from sounder.store.companions import LEDGER, TABLE, not_ours_error
 from sounder.store.folders import folder_at
 from sounder.store.ownership import SOFTWARE
-
-TABLE = "summary.csv"
 
 Row = dict[str, Any]
 Input = tuple[str, str | int | None]
 """A capture's absolute path, and the channel asked for."""
 
-_FILE = ".campaign.json"
 _FIRST_HEADER = (
     b'"capture","channel","run","status","snapshots","peak_delay","peak_power_db",'
     b'"dynamic_range_db","clusters","mean_excess_delay","rms_delay_spread","mean_doppler",'
@@ -39,7 +36,7 @@ class Ledger:
         self.folder = folder_at(path)
         self.rows: dict[str, Row] = {}
         self._digests: list[str] = []
-        table, text = self.folder.read(TABLE), self.folder.read(_FILE)
+        table, text = self.folder.read(TABLE), self.folder.read(LEDGER)
         if text is not None:
             self._load(text)
         elif table is not None and table.removeprefix(b"\xef\xbb\xbf").startswith(_FIRST_HEADER):
@@ -54,7 +51,7 @@ class Ledger:
             self.rows, self._digests = dict(content["rows"]), list(content["tables"])
         except (ValueError, KeyError, TypeError) as error:
             raise SounderError(
-                f"{self.folder.path}/{_FILE} is damaged. Move it and {TABLE} away, and run the "
+                f"{self.folder.path}/{LEDGER} is damaged. Move it and {TABLE} away, and run the "
                 "whole campaign again with --resume."
             ) from error
 
@@ -99,7 +96,7 @@ class Ledger:
             # Both tables are ours, whichever a crash leaves.
             self._digests = [*self._digests[-1:], _digest(table)]
         content = {"software": SOFTWARE, "tables": self._digests, "rows": self.rows}
-        self.folder.replace(_FILE, json.dumps(content, indent=2).encode())
+        self.folder.replace(LEDGER, json.dumps(content, indent=2).encode())
         if table is not None:
             with new_file(f"{self.folder.path}/{TABLE}", overwrite=True) as file:
                 file.write(table)

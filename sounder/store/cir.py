@@ -116,7 +116,7 @@ def _begin(
     variables = {name: _variable(name, v, units) for name, v in arrays.items() if v is not None}
     coordinates = [name for name in variables if layout["variables"][name].get("coordinate")]
     written = write_variables(folder, Group(variables, coordinates, declared), compress=False)
-    count, taps, *rest = snapshots.shape
+    count, taps, *rest = h.values.shape
     chunk = (min(snapshots.block_size, count), -(-taps // -(-taps // CHUNK_TAPS)), *rest)
     document = array_document(h._replace(attrs=declared | h.attrs), chunk, compress=False)
     folder.write(f"h/{DOCUMENT}", [document])

@@ -1,4 +1,4 @@
-"""The files that describe a run from beside it: its report, and the truth of a generated one.
+"""The files that describe a run from beside it: its report, its truth, its campaign's table.
 
 The user does not name them, so one is replaced or removed only if its content shows it to be ours.
 """
@@ -11,6 +11,10 @@ from html import escape
 from sounder.errors import SounderError, warn
 from sounder.files import PathLike, absolute, basename, exists, resolved, trimmed
 from sounder.store.folders import folder_at
+
+TABLE = "summary.csv"
+LEDGER = ".campaign.json"
+"""The files of a campaign, in the folder that holds its runs."""
 
 _LARGEST = 1 << 26
 _SEAL = b"<!-- channel-sounder report, SHA-256 "
@@ -88,9 +92,17 @@ def remove_outdated(run: PathLike) -> None:
 
 
 def warn_of_outdated(run: PathLike) -> None:
-    """Say so if the report beside a run shows results that the run no longer holds."""
+    """Say so if a report or table beside a run shows results that the run no longer holds."""
     for path in _reports_of(run):
         warn(
             f"{path} shows earlier results. Renew it with 'sounder report {run} -o {path} "
             "--overwrite'."
+        )
+    folder, _, name = resolved(run).rpartition("/")
+    # A campaign that is under way renews its table itself.
+    listed = json.dumps(name).encode() in _content(f"{folder}/{LEDGER}")
+    if listed and not exists(f"{folder}/{TABLE}.lock"):
+        warn(
+            f"{folder}/{TABLE} shows earlier results for {name}. Renew them by running the "
+            "campaign again with --resume."
         )

@@ -84,10 +84,17 @@ def is_ours(root: Folder) -> bool:
 
 def is_vacant(root: Folder) -> bool:
     """Whether a folder holds nothing but a first write cut short, or a file manager's notes."""
-    return all(
-        name in _SYSTEM_FILES or name.startswith("._") or name != final_name(name) == DOCUMENT
-        for name in root.names()
-    )
+
+    def is_litter(name: str) -> bool:
+        return (
+            name in _SYSTEM_FILES or name.startswith("._") or name != final_name(name) == DOCUMENT
+        )
+
+    def holds_only_litter(name: str) -> bool:
+        files = root.below(name).sizes() if name in schema.group_names() else {}
+        return bool(files) and all(is_litter(key.rpartition("/")[2]) for key in files)
+
+    return all(is_litter(name) or holds_only_litter(name) for name in root.names())
 
 
 def discard(root: Folder, keep_folder: bool = False) -> None:

@@ -135,7 +135,8 @@ def read_values(array: Folder, document: Mapping[str, Any]) -> tuple[np.ndarray,
             absent.append(key)
         else:
             part = _decode(content, codecs, kind, math.prod(chunk)).reshape(chunk)
-            values[index] = part[(*map(slice, values[index].shape), ...)]
+            inside: Any = (*map(slice, values[index].shape), ...)
+            values[index] = part[inside]
     return values, absent
 
 

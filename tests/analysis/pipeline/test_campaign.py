@@ -65,6 +65,11 @@ class TestOverSeveralCommands:
         campaign("mon/a", "mon/b", resume=True)
         assert [row["status"] for row in table().values()] == ["ok", "failed"]
 
+    def test_replacing_one_run_warns_of_its_row(self, here):
+        campaign("mon/a")
+        with pytest.warns(sounder.SounderWarning, match="summary.csv shows earlier results"):
+            sounder.import_channel("mon/b.npz", "out/a.zarr", overwrite=True)
+
     def test_moved_captures_find_their_runs(self, here):
         campaign("mon/a")
         shutil.move("mon", "archive")

@@ -94,6 +94,12 @@ def test_a_run_can_be_the_working_folder(made, tmp_path, monkeypatch):
     assert sorted(os.listdir()) == [".DS_Store", "cir", "zarr.json"]
 
 
+def test_a_file_managers_notes_do_not_block_the_next_draft(made, run):
+    Path(f"{run}.partial/cir").mkdir(parents=True)
+    Path(f"{run}.partial/cir/.DS_Store").write_text("Finder's")
+    replace(made, run)
+
+
 def test_a_run_named_like_a_draft_is_no_draft(made, run):
     draft = shutil.copytree(run, f"{run}.partial")
     with pytest.raises(sounder.SounderError, match="in the way"):

@@ -147,3 +147,11 @@ def test_a_mistyped_bucket_is_an_error_and_is_not_created(cli, server, bucket):
     ):
         assert "no bucket 'mistyped'" in cli.error(*command)
     assert "mistyped" not in server.fs.ls("", refresh=True)
+
+
+def test_missing_credentials_are_one_clear_error(cli, server, bucket, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise pytest.importorskip("botocore.exceptions").NoCredentialsError
+
+    monkeypatch.setattr(server.fs, "info", refuse)
+    assert "credentials" in cli.error("import", tmp_path / "h.npz", "-o", f"{bucket}/run.zarr")
