@@ -10,11 +10,13 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-import analysis
 import sounder
 from analysis.models.train import Lifetimes, Reflection, Track, Train, along_track
 from analysis.paths.options import PathOptions
-from analysis.paths.stage import track_paths
+from analysis.paths.stage import track_record
+from analysis.record.reader import Reader
+from analysis.record.record import Record
+from analysis.record.surveying import describe
 from sounder.errors import SounderWarning
 from sounder.units import to_db
 from synthetic.impairments import Impairments
@@ -71,6 +73,11 @@ def scene(seed: int, start: float, windows: int = 100, snr_db: float = SNR_DB) -
     return simulate(model, duration=duration, seed=seed, impairments=impairments)
 
 
+def briefly_described(h: xr.DataArray) -> Record:
+    """The record of h, surveyed from its start alone, which spares a study a pass over it all."""
+    return Record.of(Reader.plain(h), h.attrs, describe(h[:256]).survey)
+
+
 def measure(simulation: Simulation, raw: bool) -> dict[str, tuple[xr.Dataset, Score]]:
     """Each method's tracks and their score."""
     if raw:
@@ -78,12 +85,10 @@ def measure(simulation: Simulation, raw: bool) -> dict[str, tuple[xr.Dataset, Sc
         h = sounder.correlate_capture(simulation.capture(), simulation.setup, kept).load()
     else:
         h = simulation.impulse_response(bandwidth=BANDWIDTH, snapshot_interval=SNAPSHOT_INTERVAL)
-    # With a geometry the profile is not needed, so a short one spares the study a pass over h.
-    pdp = analysis.delay_profile(h[:256])
-    results = {}
+    record, results = briefly_described(h), {}
     for method in ("focused", "printed"):
         options = PathOptions(method=method)
-        tracks = track_paths(h, pdp, None, simulation.setup.geometry, options)[1]
+        tracks = track_record(record, None, simulation.setup.geometry, options)[1]
         if "geometry" not in tracks.attrs:
             tracks = tracks.isel(track=[])
         results[method] = tracks, score_tracks(tracks, simulation.truth)

@@ -25,17 +25,22 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def table(run: Run, group: str) -> pd.DataFrame:
     """The variables of a group that lie along its rows alone, under their stored names.
 
-    Each metric is followed by the ends of its interval.
+    Each metric is followed by the ends of its interval. A complex variable is two columns at the
+    end.
     """
     data, rows = run.read(group), (TABLE_ROWS[group],)
     declared = (name for name in schema.layout(group)["variables"] if name in data.variables)
-    columns = {}
+    columns, parts = {}, {}
     for name in (name for name in declared if data[name].dims == rows):
-        columns[name] = data[name].values.tolist()
+        values = data[name].values
+        if values.dtype.kind == "c":
+            parts |= {f"{name}_real": values.real.tolist(), f"{name}_imag": values.imag.tolist()}
+            continue
+        columns[name] = values.tolist()
         if group == "metrics" and name in data["metric"].values.tolist():
             for end in ("low", "high"):
                 columns[f"{name}_{end}"] = data[end].sel(metric=name).values.tolist()
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | parts)
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:

@@ -1,18 +1,15 @@
-"""The table of detections, and the levels that a detection must reach."""
+"""The table of detections, and the delay-Doppler plane in which a first look is taken."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
+from analysis.paths.estimator.levels import exceeded
 from sounder.units import from_db
 
-_FALSE_ALARM = 1e-3
-"""Chance that noise alone passes the threshold anywhere in a window."""
-
-_SPUR_MARGIN_DB = 3.0
-
+_SPUR_MARGIN = 2.0
 _NOISE_SAMPLE = 20_000
-
 _MERGED_SHARE = 0.25
+_TAPS_AT_ONCE = 128
 
 _ROW = np.dtype(
     [
@@ -22,14 +19,19 @@ _ROW = np.dtype(
         ("delay_error", float),
         ("doppler", float),
         ("doppler_error", float),
+        ("amplitude", complex),
         ("power", float),
         ("geometry_factor", float),
         ("geometry_factor_error", float),
         ("merged", bool),
         ("filled", bool),
-        # Not stored: the connected region that holds a peak, and whether it stands out there.
-        ("patch", int),
-        ("distinct", bool),
+        # The rest is not stored. These two are the changes of delay and Doppler within the window.
+        ("drift", float),
+        ("chirp", float),
+        # Diffuse power at the path's place, as a share of its own.
+        ("clutter", float),
+        # The row sums up diffuse power, with its spread as its errors. A cluster of it is `merged`.
+        ("diffuse", bool),
     ]
 )
 
@@ -38,15 +40,16 @@ def new_rows(count: int = 0) -> np.ndarray:
     """Rows with the columns of ``schema/paths.toml``; the measured ones start as NaN."""
     rows = np.zeros(count, _ROW)
     for name in _ROW.names or ():
-        if _ROW[name] == np.dtype(float):
+        if _ROW[name].kind in "fc":
             rows[name] = np.nan
     return rows
 
 
-def join_windows(found: list[np.ndarray]) -> np.ndarray:
-    """One table from the rows of each window in turn."""
+def join_windows(found: list[np.ndarray], which: np.ndarray | None = None) -> np.ndarray:
+    """One table from the rows of each window in turn, or of those in `which`."""
     rows = np.concatenate(found)
-    rows["window"] = np.repeat(np.arange(len(found)), [len(part) for part in found])
+    window = np.arange(len(found)) if which is None else which
+    rows["window"] = np.repeat(window, [len(part) for part in found])
     return rows
 
 
@@ -61,11 +64,19 @@ def hann(length: int) -> np.ndarray:
     return (weight / weight.sum()).astype(np.float32)
 
 
-def doppler_plane(block: np.ndarray, bins: int) -> np.ndarray:
+def doppler_plane(block: np.ndarray) -> np.ndarray:
     """Power (Doppler, delay) of a block (time, delay) under `hann`, in the FFT's order."""
-    spectrum = fft.fft(block * hann(len(block))[:, None], bins, axis=0, overwrite_x=True)
-    power = np.abs(spectrum)
+    power, weight = np.empty(block.shape, np.float32), hann(len(block))[:, None]
+    # A few taps at a time, so that the transform's copies stay small.
+    for first in range(0, block.shape[1], _TAPS_AT_ONCE):
+        taps = slice(first, first + _TAPS_AT_ONCE)
+        np.abs(fft.fft(block[:, taps] * weight, axis=0, overwrite_x=True), out=power[:, taps])
     return np.square(power, out=power)
+
+
+def plane_gain(length: int) -> float:
+    """The noise power of a cell of `doppler_plane` over that of a tap."""
+    return float(np.sum(hann(length) ** 2))
 
 
 def noise_level(power: np.ndarray, looks: int = 1) -> float:
@@ -80,41 +91,19 @@ def noise_level(power: np.ndarray, looks: int = 1) -> float:
     return float(middle / exceeded(0.5, looks))
 
 
-def exceeded(chance: float, looks: int = 1) -> float:
-    """The multiple of its mean that Rayleigh power, averaged `looks` times, passes by `chance`."""
-    return float(special.gammainccinv(looks, chance) / looks)
+def noise_threshold(noise: float, cells: int, looks: int = 1, chance: float = 1e-3) -> float:
+    """The power that noise reaches only by `chance` in a search over `cells` cells."""
+    return noise * exceeded(chance / max(cells, 1), looks)
 
 
-def noise_threshold(noise: float, cells: int, looks: int = 1) -> float:
-    """The power that noise does not reach in a search over `cells` cells."""
-    return noise * exceeded(_FALSE_ALARM / cells, looks)
-
-
-def relative_threshold(threshold_db: float, spur_level_db: float | None) -> float:
+def relative_threshold(threshold_db: float, spurs: float = 0.0) -> float:
     """The share of the strongest path's power that another must have to count."""
-    spur = -np.inf if spur_level_db is None else spur_level_db + _SPUR_MARGIN_DB
-    return float(from_db(max(-threshold_db, spur)))
+    return min(max(float(from_db(-threshold_db)), _SPUR_MARGIN * spurs), 1.0)
 
 
-def neighbours(
-    image: np.ndarray, row: np.ndarray, column: np.ndarray, wraps: bool = False
-) -> np.ndarray:
-    """Cells of a (Doppler, delay) image. Doppler is circular; delay ends in zeros or `wraps`."""
-    width = image.shape[1]
-    value = image[row % len(image), column % width]
-    return value if wraps else value * ((column >= 0) & (column < width))
-
-
-def local_maxima(
-    image: np.ndarray, candidates: np.ndarray, wraps: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns of the `candidates` that top their eight neighbours, strongest first."""
-    row, column = np.divmod(np.flatnonzero(candidates), image.shape[1])
-    for down in (0, -1, 1) if len(image) > 1 else (0,):
-        for right in (-1, 1, 0) if down else (-1, 1):
-            # Of two equal cells, exactly one survives.
-            tops = np.greater if (down, right) < (0, 0) else np.greater_equal
-            keep = tops(image[row, column], neighbours(image, row + down, column + right, wraps))
-            row, column = row[keep], column[keep]
-    order = np.argsort(-image[row, column], kind="stable")
-    return row[order], column[order]
+def phasor(cycles: np.ndarray) -> np.ndarray:
+    """exp(j 2 pi cycles) as complex64; NumPy's complex exponential is several times slower."""
+    angle = np.float32(2 * np.pi) * cycles.astype(np.float32, copy=False)
+    result = np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result

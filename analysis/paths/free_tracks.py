@@ -1,24 +1,19 @@
 """Tracks in delay and Doppler, or in delay alone, for a record without a geometry."""
 
 import numpy as np
-import xarray as xr
-from scipy import ndimage
 
-from analysis.blocks import unbroken_spans
-from analysis.paths.cleaning import lasting
-from analysis.paths.coherence import DOPPLER_SNAPSHOTS, is_coherent
-from analysis.paths.detections import (
-    join_windows,
-    relative_threshold,
-)
-from analysis.paths.diffuse import crowded, is_cluster, is_specular, merge_patches
+from analysis.paths.acceleration import SHORTEST_WINDOW
+from analysis.paths.detections import join_windows, relative_threshold
+from analysis.paths.diffuse import diffuse_part
+from analysis.paths.extraction import Extractor
 from analysis.paths.linking import Linker, is_steady
 from analysis.paths.options import PathOptions
-from analysis.paths.peaks import SURROUNDINGS, PeakFinder
-from analysis.paths.record import Record, Windows, window_length
-from analysis.paths.tables import Trace, Tracking
+from analysis.paths.patches import MARGIN, runs
+from analysis.paths.tables import Trace, Tracking, shown_window
+from analysis.paths.windows import Windows, around, delay_period, window_length
+from analysis.record.record import Record
 from sounder.errors import InsufficientDataError
-from sounder.snapshots import has_interval
+from sounder.units import to_db
 
 _FEWEST_WINDOWS = 8
 _LONGEST_WINDOW = 1024
@@ -32,118 +27,159 @@ _MOST_DELAY_WINDOWS = 1000
 _TREND = 0.3
 _SETTLING = 0.5
 
+_CLEAR = 1 / 80
+"""Diffuse power, as a share of a path's own, that no peak of speckle stands out from so far."""
+
+_PRESENT = 0.7
+"""Share of its windows in which a path that lasts is seen."""
+
+_JITTER_CELLS = 0.4
+_JITTER_DB = 2.0
+
+_CLUSTER_JITTER_CELLS = {True: 6.0, False: 2.0}
+"""With and without Doppler. Without, fading is averaged, and a cluster's centroid is steadier."""
+
 
 def track_freely(
-    h: xr.DataArray,
-    record: Record,
-    pdp: xr.Dataset,
-    stationary_snapshots: int | None,
-    options: PathOptions,
+    record: Record, stationary_snapshots: int | None, options: PathOptions
 ) -> Tracking:
-    """Follow the peaks of each window by their delay and Doppler shift."""
-    longest = max(stop - start for start, stop in unbroken_spans(h))
-    fixed = None if options.window is None else window_length(h, options.window)
+    """Follow the paths of each window by their delay and Doppler shift."""
+    grid, extractor, rows = _extract(record, stationary_snapshots, options)
+    doppler, fewest = extractor.doppler, grid.fewest(options.min_windows)
+    traces, is_path = [], np.zeros(len(rows), bool)
+    for chain in _chains(rows, ~rows["diffuse"], grid, doppler, options):
+        if trace := _as_path(rows[chain], grid, options):
+            traces.append(trace)
+            is_path[chain] = True
+    # Only by lasting does diffuse power show itself to be a cluster.
+    if fewest >= min(options.min_windows, 3) and len(grid) > 1:
+        clusters = rows["diffuse"] & rows["merged"]
+        for chain in _chains(rows, clusters, grid, doppler, options):
+            jitter = _jitter(rows[chain], "delay", delay_period(record)) * record.bandwidth
+            if is_steady(rows[chain], fewest) and jitter < _CLUSTER_JITTER_CELLS[doppler]:
+                traces.append(Trace(rows[chain]))
+    if record.survey.retimed_to is not None:
+        # Each snapshot was moved to one delay, so only the Doppler shifts are measured.
+        for trace in traces:
+            trace.rows["merged"] = True
+            trace.rows["delay_error"] = np.maximum(trace.rows["delay_error"], 1 / record.bandwidth)
+    shown = shown_window(rows[is_path], len(grid))
+    return Tracking(
+        "delay-doppler" if doppler else "delay",
+        grid,
+        traces,
+        diffuse_part(rows[~is_path], rows[is_path], len(grid), delay_period(record)),
+        (shown, extractor.profile(grid.record, grid.span(shown))),
+    )
+
+
+def _extract(
+    record: Record, stationary: int | None, options: PathOptions
+) -> tuple[Windows, Extractor, np.ndarray]:
+    """The windows, and the rows of them all."""
+    fixed = None if options.window is None else window_length(record, options.window)
     doppler = options.doppler
-    if (fixed or longest) < DOPPLER_SNAPSHOTS:
+    if (fixed or record.longest) < SHORTEST_WINDOW:
         if doppler:
             raise InsufficientDataError(
-                f"a Doppler shift needs windows of {DOPPLER_SNAPSHOTS} evenly spaced snapshots, "
-                f"and these hold {fixed or longest}"
+                f"a Doppler shift needs windows of {SHORTEST_WINDOW} evenly spaced snapshots, "
+                f"and these hold {fixed or record.longest}"
             )
         doppler = False
     elif doppler is None:
-        doppler = has_interval(h) and is_coherent(h, pdp)
-    length = fixed or min(_default_length(h.sizes["time"], stationary_snapshots, doppler), longest)
-    grid = Windows.of(h, length, options.max_gap)
-    fewest = grid.fewest(options.min_windows)
-    taps = _busy_taps(record, pdp, options, fewest / len(grid)) if doppler else None
-    finder = PeakFinder(
-        record,
-        length,
-        np.arange(record.taps) if taps is None else taps,
-        doppler,
-        float(pdp["noise_floor"]),
-        options,
-    )
-    rows = join_windows(grid.map(finder, "Paths"))
-    in_crowd, left = crowded(rows), np.ones(len(rows), bool)
-    traces = []
-    for chain in _chains(rows, ~rows["merged"], record, grid, doppler, options):
-        part, among = rows[chain], bool(in_crowd[chain].mean() > 0.5)
-        # Among many peaks, short chains form by chance.
-        proof = grid.fewest(options.min_windows * (2 if among else 1))
-        if is_steady(part, proof) and is_specular(part, among, record.bandwidth, grid.duration):
-            traces.append(Trace(part))
-            left[chain] = False
-    rows = merge_patches(rows[left], record.bandwidth, grid.duration)
-    for chain in _chains(rows, rows["merged"], record, grid, doppler, options):
-        if is_steady(rows[chain], fewest) and is_cluster(rows[chain], record.bandwidth):
-            traces.append(Trace(rows[chain]))
-    return Tracking("delay-doppler" if doppler else "delay", grid, traces)
+        doppler = record.timed and record.why_not("doppler") is None
+    view = record.evenly if doppler else record
+    length = fixed or min(_default_length(view.snapshots, stationary, doppler), view.longest)
+    grid = Windows.of(view, length, options.max_gap)
+    life = grid.fewest(options.min_windows) / len(grid)
+    extractor = Extractor(_busy_runs(record, options, life, doppler), doppler, options)
+    if doppler and not fixed:
+        found = grid.map(extractor.unless_accelerating, "Paths")
+        shorter = [each for each in found if isinstance(each, int)]
+        if not shorter:
+            return grid, extractor, join_windows(list(map(np.asarray, found)))
+        grid = Windows.of(view, min(shorter), options.max_gap)
+    return grid, extractor, join_windows(grid.map(extractor, "Paths"))
 
 
 def _default_length(snapshots: int, stationary: int | None, doppler: bool) -> int:
     """The stationarity window, cut so that there are enough windows to track across."""
     fitting = snapshots // _FEWEST_WINDOWS
     if doppler:
-        return max(min(stationary or _USUAL_WINDOW, fitting, _LONGEST_WINDOW), DOPPLER_SNAPSHOTS)
+        fitting = max(fitting, min(2 * SHORTEST_WINDOW, 2 * fitting))
+        return max(min(stationary or _USUAL_WINDOW, fitting, _LONGEST_WINDOW), SHORTEST_WINDOW)
     wanted = max(_AVERAGED, snapshots // _MOST_DELAY_WINDOWS)
     return max(min(stationary or snapshots, fitting, wanted), 1)
 
 
-def _busy_taps(
-    record: Record, pdp: xr.Dataset, options: PathOptions, shortest_life: float
-) -> np.ndarray | None:
-    """The taps near any that a path could have raised; None if noise could hide one anywhere.
+def _busy_runs(
+    record: Record, options: PathOptions, shortest_life: float, doppler: bool
+) -> list[tuple[int, int]]:
+    """The runs of taps near any that a path could have raised; all, if noise could hide one.
 
     A path at the threshold that lives for the share `shortest_life` of the record raises the mean
     power of its tap by only that share of its own.
     """
-    power, noise = pdp["power"].values, float(pdp["noise_floor"])
-    spur = relative_threshold(np.inf, record.spur_level_db)
-    share = relative_threshold(options.threshold_db, None) * shortest_life / 4
-    rise = (power.max() - noise) * max(share, spur * shortest_life)
-    if not rise > 4 * noise / np.sqrt(record.source.shape[0]):
-        return None
-    size = 2 * round((SURROUNDINGS + 1) / record.spacing) + 1
-    mode = "wrap" if record.wraps else "constant"
-    return np.flatnonzero(ndimage.maximum_filter1d(power > noise + rise, size, mode=mode))
+    everything = [(0, record.taps)]
+    if not doppler:
+        return everything
+    power = record.mean_power() if record.power is None else record.power
+    spur = relative_threshold(np.inf, record.spurs)
+    share = max(relative_threshold(options.threshold_db) / 4, spur) * shortest_life
+    rise = (power.max() - record.noise) * share
+    if not rise > 4 * record.noise / np.sqrt(record.snapshots):
+        return everything
+    margin = round((MARGIN + 4) / record.spacing)
+    return runs(power > record.noise + rise, margin, record.circular) or everything
 
 
 def _chains(
-    rows: np.ndarray,
-    chosen: np.ndarray,
-    record: Record,
-    grid: Windows,
-    doppler: bool,
-    options: PathOptions,
+    rows: np.ndarray, chosen: np.ndarray, grid: Windows, doppler: bool, options: PathOptions
 ) -> list[np.ndarray]:
-    """The `chosen` rows that survive the cleaning, linked: the indices of each chain."""
-    index, rows = np.flatnonzero(chosen), rows[chosen]
-    axes = {"delay": record.bandwidth} | ({"doppler": grid.duration} if doppler else {})
-    position = np.stack([rows[name] * scale for name, scale in axes.items()], axis=1)
-    error = np.stack([rows[f"{name}_error"] * scale for name, scale in axes.items()], axis=1)
-    # A merged row's centroid moves within its spread; a single peak is right to half a cell.
-    error = np.where(rows["merged"][:, None], error, np.minimum(error, 0.15))
-    rate = np.zeros_like(position)
-    if doppler and record.carrier_frequency:
-        rate[:, 0] = -rows["doppler"] / record.carrier_frequency * grid.duration * record.bandwidth
-    keep = np.ones(len(rows), bool)
-    for axis in range(len(axes)):
-        reach = options.max_drift + 3 * error[:, axis]
-        keep &= lasting(
-            rows["window"],
-            position[:, axis],
-            rate[:, axis],
-            reach,
-            options.max_gap,
-            grid.fewest(options.min_windows),
-        )
-    periods = (record.period and record.period * record.bandwidth, grid.length)[: len(axes)]
+    """The `chosen` rows, linked: the indices of each chain."""
+    record, index, rows = grid.record, np.flatnonzero(chosen), rows[chosen]
+    cells = np.array([record.bandwidth, grid.duration][: 1 + doppler])
+    position, error, rate = (
+        np.column_stack([rows[name] for name in names[: cells.size]]) * cells
+        for names in (("delay", "doppler"), ("delay_error", "doppler_error"), ("drift", "chirp"))
+    )
+    # A cluster's centroid moves within its spread; a path is right to half a cell.
+    error = np.where(rows["diffuse"][:, None], error, np.minimum(error, 0.15))
+    period = delay_period(record)
+    periods = (period and period * record.bandwidth, grid.length)[: cells.size]
     linker = Linker(
         options.max_drift, options.max_gap, trend=_TREND, settling=_SETTLING, periods=periods
     )
-    window = rows["window"][keep]
-    chains = linker(window, grid.stretch[window], position[keep], error[keep], rate[keep])
-    index = index[keep]
+    chains = linker(rows["window"], grid.stretch[rows["window"]], position, error, rate)
     return [index[chain] for chain in chains]
+
+
+def _as_path(track: np.ndarray, grid: Windows, options: PathOptions) -> Trace | None:
+    """The chain as a path, if two things speak for it: it is clear, it is steady, or it lasts.
+
+    One that is not steady is fading, which only several unresolved paths can do.
+    """
+    if not is_steady(track, grid.fewest(options.min_windows)):
+        return None
+    if len(track) < 3:
+        return Trace(track)
+    clear = np.median(track["clutter"]) < _CLEAR
+    needed = max(grid.fewest(2 * options.min_windows), _PRESENT * (np.ptp(track["window"]) + 1))
+    # Speckle changes by about 5 dB and half a cell from one window to the next.
+    flicker = np.quantile(np.abs(np.diff(to_db(track["power"]))), 0.5, method="lower")
+    jitter = _jitter(track, "doppler", 1 / grid.record.interval) * grid.duration
+    noise = np.median(track["delay_error"]) * grid.record.bandwidth * clear
+    steady = flicker < _JITTER_DB + 20 * noise and not jitter > _JITTER_CELLS + 2 * noise
+    lasts = len(track) >= needed
+    if np.isnan(track["doppler"]).all():
+        # On one axis there is too little speckle for long chains to form by chance.
+        lasts = clear = clear or len(track) >= grid.fewest(2 * options.min_windows)
+    if sum(map(bool, (clear, steady, lasts))) < 2:
+        return None
+    return Trace(track, obscured=not steady)
+
+
+def _jitter(track: np.ndarray, name: str, period: float | None) -> float:
+    """By how much a step usually differs from the one before it."""
+    steps = around(np.diff(track[name]), period) / np.diff(track["window"])
+    return float(np.median(np.abs(np.diff(steps)))) if steps.size > 1 else 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.paths.record import around
+from analysis.paths.windows import around
 
 _SIGMAS = 3.0
 

@@ -31,9 +31,11 @@ class PathOptions(Settings):
     max_geometry_factor: PositiveFloat = 150.0
     """Largest geometry factor searched, in m."""
     delay_offset: float | None = None
-    """Stored delay minus propagation delay, in s. Left out, it is found from the direct path,
-    which then also checks the start distance."""
+    """Stored delay minus propagation delay, in s. Left out, it is found from the direct path."""
     max_drift: PositiveFloat = 2.0
     """Without a geometry: resolution cells by which a path may stray from its predicted place."""
+    calibration_error_db: float | None = Field(default=None, lt=0)
+    """The share of a path's power that the sounder's response is known to misplace. Left out, it
+    is taken as -30 dB wherever the data show a distorted pulse, and as none elsewhere."""
     doppler: bool | None = None
     """Whether the snapshots are close enough to give Doppler shifts. Left out, the data decide."""

@@ -1,19 +1,25 @@
 """From tracks of detections to the ``paths`` and ``tracks`` groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from analysis.models.train import path_delay, path_doppler
 from analysis.paths.detections import is_merged, new_rows
-from analysis.paths.motion import Motion
+from analysis.paths.diffuse import Diffuse
 from analysis.paths.options import PathOptions
-from analysis.paths.record import Record, Windows, around
+from analysis.paths.passes.motion import Motion
+from analysis.paths.resolving import Profile
+from analysis.paths.windows import Windows, around, delay_period
+from analysis.record.record import Record
 from sounder import schema
+from sounder.units import to_db
 
 _PLAUSIBLE = 0.1
 _DECIMALS = 15
+_PROFILE_POINTS = 400
+_PROFILE_DEPTH = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +31,9 @@ class Trace:
     factor_error: float = np.nan
     direct: bool = False
     obscured: bool = False
-    """Whether it begins or ends where it cannot be told from another."""
+    """Whether it fades, or begins or ends where it cannot be told from another."""
+    ends: tuple[float, float] = (np.nan, np.nan)
+    """Birth and death in s, where they are known better than the rows tell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +43,38 @@ class Tracking:
     method: str
     windows: Windows
     traces: list[Trace]
+    diffuse: Diffuse = field(default_factory=Diffuse)
+    profile: tuple[int, Profile] | None = None
+    """A window, and its profile."""
     motion: Motion | None = None
-    offset: float = 0.0
-    """With a `motion`, the rows' delays count from the transmitter, and this is to be added."""
+    """With one, the rows' delays count from the transmitter, and its offset is to be added."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    """Further attributes of ``tracks``."""
 
 
-def tabulate(
-    found: Tracking, record: Record, options: PathOptions, units: str
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The ``paths`` and the ``tracks`` group; `units` are those of h."""
-    windows, motion = found.windows, found.motion
-    traces = sorted(found.traces, key=lambda t: (_life(t, found)[0], t.rows["delay"][0]))
-    parts = [_fill_gaps(trace, found, record) for trace in traces]
+def shown_window(paths: np.ndarray, windows: int) -> int:
+    """The middle one of the windows that have the most paths."""
+    counts = np.bincount(paths["window"], minlength=windows)
+    fullest = np.flatnonzero(counts == counts.max())
+    return int(fullest[fullest.size // 2])
+
+
+def tabulate(found: Tracking, options: PathOptions) -> tuple[xr.Dataset, xr.Dataset]:
+    """The ``paths`` and the ``tracks`` group."""
+    windows, motion, record = found.windows, found.motion, found.windows.record
+    offset, units = motion.offset if motion else 0.0, record.units
+    traces = sorted(found.traces, key=lambda t: _order(t, found))
+    parts = [_fill_gaps(trace, found) for trace in traces]
     rows = np.concatenate([new_rows(), *parts])
     rows["track"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     rows = rows[np.argsort(rows["window"], kind="stable")]
     stored = schema.layout("paths")["variables"]
-    columns = {name: rows[name].copy() for name in rows.dtype.names or () if name in stored}
+    columns: dict[str, Any] = {n: rows[n].copy() for n in rows.dtype.names or () if n in stored}
     columns |= {"time": windows.time[rows["window"]]}
-    columns["delay"] = record.wrap(rows["delay"] + found.offset)
+    columns |= zip(
+        ("diffuse_power", "diffuse_decay", "explained_share"), found.diffuse, strict=True
+    )
+    columns["delay"] = _on_axis(record, rows["delay"] + offset)
     if motion is None:
         del columns["geometry_factor"], columns["geometry_factor_error"]
     else:
@@ -63,7 +84,11 @@ def tabulate(
         "window": windows.duration,
         "carrier_frequency": record.carrier_frequency,
     }
-    attrs = {"window_snapshots": windows.length, "delay_offset": found.offset if motion else None}
+    attrs = {
+        "window_snapshots": windows.length,
+        "delay_offset": offset if motion else None,
+        "profile": found.profile and _stored_profile(record, *found.profile),
+    }
     paths = schema.dataset("paths", columns, common | attrs, signal_units=units)
 
     lives = np.array([_life(trace, found) for trace in traces]).reshape(-1, 4).T
@@ -80,7 +105,7 @@ def tabulate(
         "direct": np.array([trace.direct for trace in traces], bool),
         "merged": np.array(merged, bool),
         "detections": np.array([len(part) for part in measured], int),
-        "delay": record.wrap(typical + found.offset),
+        "delay": _on_axis(record, typical + offset),
         "doppler": np.array([np.median(part["doppler"]) for part in measured]),
         "power": np.array([part["power"].mean() for part in measured]),
         "geometry_factor": np.array([trace.factor for trace in traces]),
@@ -93,7 +118,38 @@ def tabulate(
         "record_end": float(np.round(windows.time[-1] + windows.duration / 2, _DECIMALS)),
         "geometry": motion.geometry.as_dict() if motion else None,
     }
-    return paths, schema.dataset("tracks", values, common | about, signal_units=units)
+    return paths, schema.dataset("tracks", values, common | about | found.notes, signal_units=units)
+
+
+def _order(trace: Trace, found: Tracking) -> tuple[float, float]:
+    delay = trace.rows["delay"][0]
+    return _life(trace, found)[0], delay if found.motion else _on_axis(found.windows.record, delay)
+
+
+def _on_axis(record: Record, delay: Any) -> Any:
+    """The place of an unwrapped delay on the stored axis."""
+    period, edge = delay_period(record), record.axis.first - record.axis.step / 2
+    return delay if period is None else (delay - edge) % period + edge
+
+
+def _stored_profile(record: Record, window: int, profile: Profile) -> dict[str, Any] | None:
+    """The part of a profile that holds signal, in few enough points for an attribute."""
+    delay, power, residual = profile
+    busy = np.flatnonzero(power > max(20 * record.noise, _PROFILE_DEPTH * power.max(initial=0)))
+    if not busy.size:
+        return None
+    margin = max(round(12 / record.spacing), (busy[-1] - busy[0]) // 8)
+    shown = slice(max(busy[0] - margin, 0), busy[-1] + margin + 1)
+    starts = np.arange(0, power[shown].size, -(-power[shown].size // _PROFILE_POINTS))
+    levels = (
+        to_db(np.maximum(np.maximum.reduceat(part[shown], starts), 1e-12 * power.max())).round(2)
+        for part in (power, residual)
+    )
+    return {
+        "window": window,
+        "delay": delay[shown][starts].tolist(),
+        **{name: x.tolist() for name, x in zip(("power_db", "residual_db"), levels, strict=True)},
+    }
 
 
 def _life(trace: Trace, found: Tracking) -> tuple[float, float, bool, bool]:
@@ -111,27 +167,30 @@ def _life(trace: Trace, found: Tracking) -> tuple[float, float, bool, bool]:
         reach = np.where(cut, 0.5, share - 0.5)
     # Rounding keeps a birth at time 0 from reading -2e-19 s.
     edges = windows.time[[first, last]] + reach * [-1, 1] * windows.duration
+    edges = np.where(cut | np.isnan(trace.ends), edges, trace.ends)
     birth, death = edges.round(_DECIMALS) + 0.0
     return birth, death, *cut
 
 
-def _fill_gaps(trace: Trace, found: Tracking, record: Record) -> np.ndarray:
+def _fill_gaps(trace: Trace, found: Tracking) -> np.ndarray:
     """A row for every window from the track's first to its last (step 6 of section 3.2.2)."""
-    seen = trace.rows["window"]
+    seen, record = trace.rows["window"], found.windows.record
+    if len(seen) == seen[-1] - seen[0] + 1:
+        return trace.rows
     rows = new_rows(seen[-1] - seen[0] + 1)
     rows["window"], rows["filled"] = np.arange(seen[0], seen[-1] + 1), True
     time, known = found.windows.time[rows["window"]], found.windows.time[seen]
     rows["power"] = np.exp(np.interp(time, known, np.log(trace.rows["power"])))
     if found.motion is None:
-        for name, period in (("delay", record.period), ("doppler", 1 / record.interval)):
+        for name, period in (("delay", delay_period(record)), ("doppler", 1 / record.interval)):
             values = trace.rows[name]
             unwrapped = values[0] + np.cumsum(around(np.diff(values, prepend=values[0]), period))
             rows[name] = np.interp(time, known, unwrapped)
         rows["doppler"] = around(rows["doppler"], 1 / record.interval)
     else:
-        dx = found.motion.distance(time)
-        rows["delay"], rows["geometry_factor"] = path_delay(dx, trace.factor), trace.factor
+        delay, doppler = found.motion.path(time, trace.factor)
+        rows["delay"], rows["geometry_factor"] = delay, trace.factor
         if np.isfinite(trace.rows["doppler"]).all():
-            rows["doppler"] = path_doppler(dx, trace.factor, found.motion.f_max)
+            rows["doppler"] = doppler
     rows[seen - seen[0]] = trace.rows
     return rows

@@ -11,7 +11,7 @@ from analysis.delay.statistics import DelayStatistics
 from analysis.doppler.stage import record_spectra
 from analysis.metrics.stage import record_metrics
 from analysis.metrics.windows import Window
-from analysis.paths.stage import track_paths
+from analysis.paths.stage import track_record
 from analysis.pipeline.options import AnalysisOptions
 from analysis.pipeline.summary import summarize_run, warn_of_diagnosis
 from analysis.record.record import Record
@@ -167,8 +167,8 @@ class _Analysis:
         return (record_metrics(*inputs, windows, self._whole),)
 
     def paths(self) -> tuple[xr.Dataset, xr.Dataset]:
-        inputs = self.h, self._group("pdp"), self._stationarity()
-        return track_paths(*inputs, self.setup.geometry, self.options.paths)
+        inputs = self._described(), self._stationarity()
+        return track_record(*inputs, self.setup.geometry, self.options.paths)
 
     def _group(self, name: str) -> xr.Dataset:
         if name in self.skipped:

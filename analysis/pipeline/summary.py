@@ -22,6 +22,8 @@ def summarize_run(run: Run) -> dict[str, Any]:
     findings = {
         group: part(run.read(group, _BULK)) for group, part in parts.items() if run.has(group)
     }
+    if "tracks" in findings and run.has("paths"):
+        findings["tracks"] |= _diffuse(run.read("paths", _BULK))
     # A fit that was skipped may have been made since.
     skipped = {
         name: reason
@@ -107,6 +109,16 @@ def _stationarity(windows: xr.Dataset) -> dict[str, Any]:
     }
 
 
+def _diffuse(paths: xr.Dataset) -> dict[str, Any]:
+    """What the paths leave over; a run of an earlier version does not say."""
+    power, decay, share = (
+        float(paths.get(name, np.nan))
+        for name in ("diffuse_power", "diffuse_decay", "explained_share")
+    )
+    level = to_db(power) if power > 0 else None
+    return {"diffuse_power_db": level, "diffuse_decay": decay, "explained_share": share}
+
+
 def _tracks(tracks: xr.Dataset) -> dict[str, Any]:
     strongest = tracks.isel(track=np.sort(np.argsort(-tracks["power"].values)[:_LISTED_TRACKS]))
     names = ("track", "birth", "death", "delay", "doppler", "direct", "merged")
@@ -114,6 +126,7 @@ def _tracks(tracks: xr.Dataset) -> dict[str, Any]:
     return {
         "count": tracks.sizes["track"],
         "method": tracks.attrs["method"],
+        "pass_fit": tracks.attrs.get("pass_fit"),
         "strongest": _rows(
             **{name: strongest[name].values for name in (*names, *factors)},
             power_db=to_db(strongest["power"].values),

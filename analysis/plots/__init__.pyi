@@ -23,6 +23,7 @@ from .maps import plot_impulse_response as plot_impulse_response
 from .maps import plot_time_delay as plot_time_delay
 from .maps import plot_time_doppler as plot_time_doppler
 from .multipath import plot_paths as plot_paths
+from .multipath import plot_residual as plot_residual
 from .multipath import plot_tracks as plot_tracks
 from .profiles import plot_delay_profile as plot_delay_profile
 from .profiles import plot_doppler_spectra as plot_doppler_spectra

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from analysis.plots.canvas import COLOUR_MAP, colour_bar, legend_above, level_range
-from analysis.plots.style import BLACK, BLUE, VERMILION, finish, scaled
+from analysis.plots.style import BLACK, BLUE, GREY, VERMILION, finish, scaled
 from sounder.errors import InsufficientDataError
 from sounder.units import to_db
 
@@ -51,6 +51,44 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
 
 def _cell(values: np.ndarray) -> np.ndarray:
     return np.round((values - values.min()) / (np.ptp(values) or 1) * _CELLS)
+
+
+def plot_residual(axis: Axes, paths: xr.Dataset) -> None:
+    """Draw one window's delay profile in dB, its paths, and what is left without them.
+
+    What is left is noise and diffuse scattering. A peak in it is a path that was not fitted well.
+
+    Parameters
+    ----------
+    axis
+        Where to draw.
+    paths
+        The ``paths`` group. It holds the profile of a window that has the most paths.
+    """
+    if "profile" not in paths.attrs:
+        raise InsufficientDataError(
+            "These paths have no profile. Either no tap rises above the noise, or they come from "
+            "the printed method or an earlier version; then run 'sounder analyze --overwrite'."
+        )
+    profile = paths.attrs["profile"]
+    name = "propagation_delay" if "propagation_delay" in paths else "delay"
+    shown = (paths["window"].values == profile["window"]) & ~paths["filled"].values
+    delay, level = paths[name].values[shown], to_db(paths["power"].values[shown])
+    scale, unit = scaled(profile["delay"], "s")
+    x, merged = np.divide(profile["delay"], scale), paths["merged"].values[shown]
+    top = max(*profile["power_db"], *level) + 4
+    low = max(np.percentile(profile["residual_db"], 10) - 8, top - 90)
+    label = f"{name.replace('_', ' ').capitalize()} ({unit})"
+    finish(axis, label, "Power (dB)", "Residual")
+    axis.plot(x, profile["power_db"], color=BLUE, linewidth=1.2, label="profile")
+    axis.plot(x, profile["residual_db"], color=GREY, linewidth=1, label="residual")
+    for label, chosen, face in (("path", ~merged, VERMILION), ("merged", merged, "none")):
+        if chosen.any():
+            at = delay[chosen] / scale
+            axis.vlines(at, low, level[chosen], color=VERMILION, linewidth=0.6)
+            axis.plot(at, level[chosen], "o", color=VERMILION, mfc=face, markersize=4, label=label)
+    axis.set(xlim=(x[0], x[-1]), ylim=(low, top))
+    legend_above(axis)
 
 
 def plot_tracks(axis: Axes, tracks: xr.Dataset) -> None:

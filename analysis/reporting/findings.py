@@ -165,7 +165,21 @@ def _tracks(tracks: Summary, timed: bool) -> Finding:
     ]
     header = ("birth", "death", "delay", "Doppler", "power", "geometry factor" * geometric, "")
     listed = _listed(header, rows, tracks["count"])
-    return Finding(f"Multipath, {counted(tracks['count'], 'track')}", (), *listed)
+    return Finding(
+        f"Multipath, {counted(tracks['count'], 'track')}", list(_path_facts(tracks)), *listed
+    )
+
+
+def _path_facts(tracks: Summary) -> Iterator[Row]:
+    if tracks.get("explained_share") is not None:
+        yield "Power in paths", f"{100 * tracks['explained_share']:.1f} %"
+    if tracks.get("diffuse_decay") is not None:
+        decay = quantity(tracks["diffuse_decay"], "s", 3)
+        yield "Diffuse part", f"{decibels(tracks['diffuse_power_db'])}, decay {decay}"
+    fit = tracks.get("pass_fit")
+    for name, unit in (("speed", "m/s"), ("start_distance", "m")) if fit else ():
+        change, error = fit[f"{name}_correction"], fit[f"{name}_error"]
+        yield f"Correction of {name.replace('_', ' ')}", f"{change:+.3g} +- {error:.2g} {unit}"
 
 
 def _geometry_factor(track: Summary) -> str:

@@ -20,7 +20,7 @@ from analysis.plots.maps import (
     plot_time_delay,
     plot_time_doppler,
 )
-from analysis.plots.multipath import plot_paths, plot_tracks
+from analysis.plots.multipath import plot_paths, plot_residual, plot_tracks
 from analysis.plots.profiles import MOST_CURVES, plot_delay_profile, plot_doppler_spectra
 from analysis.plots.scattering import plot_delay_doppler
 from analysis.plots.validation import compared_quantities, plot_overlay
@@ -189,6 +189,9 @@ def _multipath(groups: Groups) -> Iterator[Panel]:
     paths = _paths(groups)
     if paths is None:
         return
+    if "profile" in paths.attrs:
+        caption = "One window's delay profile, its paths, and what is left without them."
+        yield Panel(partial(plot_residual, paths=paths), caption)
     if np.isfinite(paths["doppler"].values).any():
         length = quantity(paths.attrs["window"], "s")
         caption = f"Each path that was measured in a window of {length}; the stronger lie on top."

@@ -1,14 +1,22 @@
 """Channels written from the closed forms, with none of the generator's code."""
 
+import sys
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
-import xarray as xr
 
+import analysis
 from analysis.paths.options import PathOptions
 from analysis.paths.stage import track_paths
-from sounder.noise import noise_floor
+from sounder.errors import SounderWarning
+from sounder.execution import computing
 from sounder.setup import Geometry
 from sounder.snapshots import impulse_response
+
+# The quick studies here draw the scenes of benchmarks/.
+sys.path.append(str(Path(__file__).parents[3]))
 
 C = 299_792_458.0
 SPEED = 138.889
@@ -62,11 +70,12 @@ class Channels:
         return h, Geometry(speed=SPEED, start_distance=start, los_offset=5.0)
 
     @staticmethod
-    def track(h, geometry=None, stationarity=None, **options):
-
-        power = (np.abs(h) ** 2).astype(float).mean("time").values
-        pdp = xr.Dataset({"power": ("delay", power), "noise_floor": noise_floor(power).mean})
-        return track_paths(h, pdp, stationarity, geometry, PathOptions(**options))
+    def track(h, geometry=None, stationarity=None, workers=1, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SounderWarning)
+            pdp = analysis.delay_profile(h)
+        with computing(workers=workers):
+            return track_paths(h, pdp, stationarity, geometry, PathOptions(**options))
 
 
 @pytest.fixture(scope="session")

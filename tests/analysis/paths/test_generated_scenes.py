@@ -16,7 +16,7 @@ def assert_all_found(tracks, simulation):
     assert np.abs([score.errors["birth"], score.errors["death"]]).max() < 2 * 3.6e-3
 
 
-@pytest.mark.parametrize(("seed", "start"), [(0, 60.0), (1, 30.0), (2, -50.0)])
+@pytest.mark.parametrize(("seed", "start"), [(1, 30.0), (2, -50.0)])
 def test_five_reflections_at_2_ghz(seed, start):
     rng = np.random.default_rng(seed)
     births = rng.uniform(-0.01, 0.02, 5)

@@ -2,7 +2,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.paths.cleaning import lasting
 from analysis.paths.linking import Linker, mutual_nearest
 
 
@@ -40,12 +39,3 @@ def test_every_detection_has_one_track_and_a_track_one_detection_a_window(seed):
     chains = link(Linker(0.9, 2, 0.05), window, rng.uniform(0, 6, 80))
     assert sorted(row for chain in chains for row in chain) == list(range(80))
     assert all(set(np.diff(window[chain])) <= {1, 2, 3} for chain in chains)
-
-
-@given(first=st.integers(0, 600), slope=st.floats(-20, 20), step=st.integers(1, 5))
-def test_cleaning_keeps_a_thin_trace_and_drops_a_short_one(first, slope, step):
-    window = first + step * np.array([0, 0, 1, 1, 2])
-    thin = np.array([True, False, True, False, True])
-    position = slope * (window - first) + 1000 * ~thin
-    keep = lasting(window, position, np.full(5, slope), np.ones(5), max_gap=4, min_windows=3)
-    assert keep.tolist() == thin.tolist()

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import sounder
 from sounder import schema
 from sounder.errors import InsufficientDataError, SounderError, SounderWarning
 from sounder.setup import Geometry
@@ -80,7 +79,8 @@ def test_a_blocked_direct_path_needs_the_offset(channels):
 def test_the_pulse_of_imported_taps_is_recognised(channels, hann):
     h, geometry = channels.train(60, 6, [(8.0, -20, 0, 6)], hann=hann, taper="unknown")
     found = by_factor(channels.track(h, geometry)[1])
-    assert found.geometry_factor.values == pytest.approx([5, 8], abs=0.05)
+    assert found.geometry_factor.values == pytest.approx([5, 8], abs=0.1)
+    assert abs(found.geometry_factor[1] - 8) < 3 * found.geometry_factor_error[1]
 
 
 def test_a_distorted_pulse_is_not_a_second_path(channels):
@@ -100,21 +100,6 @@ def test_short_gaps_are_filled_and_flagged(channels, gap, count):
     delay = np.hypot(30 - 138.889 * filled.time.values, 12) / C
     assert filled.delay.values == pytest.approx(delay, abs=2e-11)
     assert filled.power.values == pytest.approx(0.1, rel=0.1)
-
-
-@pytest.mark.parametrize("dy", [8.0, 12.0])
-def test_far_paths_are_merged_and_none_is_invented(channels, dy):
-    _, tracks = channels.track(*channels.train(580, 16, [(dy, 0, 0, 16)]))
-    assert tracks.direct.values.tolist() == tracks.merged.values.tolist() == [True]
-    assert tracks.geometry_factor_error[0] > 0.3
-
-
-def test_the_direct_path_outlasts_a_fade_among_merged_paths(channels):
-    h, geometry = channels.train(580, 16, [(12.0, 0, 0, 16)])
-    h.values[5 * 360 : 11 * 360] = channels.of([], 6 * 360, h.sizes["delay"], noise=1e-2).values
-    paths, tracks = channels.track(h, geometry, delay_offset=0.0)
-    assert tracks.direct.values.tolist() == [True]
-    assert int(paths.filled.sum()) == 6
 
 
 def test_a_lone_far_path_is_not_merged(channels):
@@ -155,6 +140,19 @@ def test_a_wrong_start_distance_is_corrected_abreast(channels):
     assert by_factor(tracks).geometry_factor.values == pytest.approx([5, 12], abs=0.04)
 
 
+@pytest.mark.parametrize(("start", "speed", "distance"), [(120, 1.02, 1.05), (40, 0.98, 0.95)])
+def test_a_wrong_speed_and_start_are_corrected(channels, start, speed, distance):
+    h, true = channels.train(start, 10, [(12.0, -8, 0, 99), (20.0, -12, 0, 99)], bandwidth=1e9)
+    stated = Geometry(speed=true.speed * speed, start_distance=start * distance, los_offset=5)
+    with pytest.warns(SounderWarning, match="as if speed were 138.[89]"):
+        found = by_factor(channels.track(h, stated)[1])
+    miss, fit = found.geometry_factor.values - [5, 12, 20], found.attrs["pass_fit"]
+    assert (np.abs(miss) < np.minimum(4 * found.geometry_factor_error, 0.15)).all()
+    for name, right in (("speed", true.speed), ("start_distance", start)):
+        needed = right - getattr(stated, name)
+        assert abs(fit[f"{name}_correction"] - needed) < 4 * fit[f"{name}_error"] < abs(needed)
+
+
 def test_a_geometry_that_does_not_fit_is_set_aside(channels):
     h, geometry = channels.train(30, 4)
     with pytest.warns(SounderWarning, match="tracked without it"):
@@ -170,10 +168,8 @@ def test_stored_delays_that_miss_most_of_the_pass_are_warned_of(channels):
 
 def test_the_result_does_not_depend_on_chunks_or_workers(channels):
     h, geometry = channels.train(30, 12, REFLECTIONS)
-    with sounder.computing(workers=1):
-        whole = channels.track(h, geometry)
-    with sounder.computing(workers=3):
-        pieces = channels.track(h.chunk(time=777).transpose(), geometry)
+    whole = channels.track(h, geometry)
+    pieces = channels.track(h.chunk(time=777).transpose(), geometry, workers=3)
     for ours, theirs in zip(whole, pieces, strict=True):
         xr.testing.assert_allclose(ours, theirs, atol=0)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from analysis.models.train import along_track_from_path, geometry_factor_from_doppler
+from analysis.models.train import geometry_factor_from_doppler
 from analysis.paths.detections import (
     doppler_plane,
     join_windows,
@@ -20,10 +20,12 @@ from analysis.paths.detections import (
     relative_threshold,
 )
 from analysis.paths.linking import Linker
-from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
-from analysis.paths.record import Record, Windows, around
+from analysis.paths.passes.motion import Motion
 from analysis.paths.tables import Trace, Tracking
+from analysis.paths.windows import Windows, around
+from analysis.record.record import Record
+from sounder.timing import Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +49,20 @@ class _Profile:
 
 @dataclass(frozen=True, eq=False)
 class _Profiler:
-    record: Record
     length: int
     motion: Motion
-    offset: float
     options: PathOptions
 
-    def __call__(self, start: int, time: float) -> tuple[_Profile, _Profile]:
-        record = self.record
-        taps, delay = self.motion.taps(record, time, self.offset, self.options)
+    def __call__(self, record: Record, span: Span) -> tuple[_Profile, _Profile]:
+        taps, delay = self.motion.taps(record, record.middle(span), self.options)
         if taps.size == 0:
             return (_Profile(taps, taps, delay),) * 2
-        block = record.source.read(start, start + self.length, taps)
-        share = relative_threshold(self.options.threshold_db, None)
-        tap = np.round((delay + self.offset - record.first_delay) / record.step).astype(int)
-        spectrum = fft.fftshift(doppler_plane(block, self.length).sum(axis=1))
+        block = record.read(span, taps)
+        share = relative_threshold(self.options.threshold_db)
+        tap = np.round((delay + self.motion.offset - record.axis.first) / record.axis.step).astype(
+            int
+        )
+        spectrum = fft.fftshift(doppler_plane(block).sum(axis=1))
         # A taper makes neighbouring taps share their noise.
         looks = max(int(taps.size * record.spacing / 2), 1)
         return (
@@ -70,21 +71,23 @@ class _Profiler:
         )
 
 
-def track_as_printed(
-    record: Record, grid: Windows, motion: Motion, offset: float, options: PathOptions
-) -> Tracking:
+def track_as_printed(grid: Windows, motion: Motion, options: PathOptions) -> Tracking:
     """Peaks of the local PDP and Doppler spectrum, on the grid, tracked by eq. 10 and 12."""
-    profiles = grid.map(_Profiler(record, grid.length, motion, offset, options), "Paths")
+    record = grid.record
+    profiles = grid.map(_Profiler(grid.length, motion, options), "Paths")
     delays, dopplers = (_refine(list(image)) for image in zip(*profiles, strict=True))
     found = []
     for time, (tap, power), (line, _) in zip(grid.time, delays, dopplers, strict=True):
-        dx, delay = motion.distance(time), record.first_delay + tap * record.step - offset
+        dx, delay = (
+            motion.distance(time),
+            record.axis.first + tap * record.axis.step - motion.offset,
+        )
         # Snapshots too sparse for f_max alias it; the side of the pass tells which alias is meant.
         middle = np.sign(dx) * motion.f_max / 2
         doppler = middle + around(line / grid.duration - middle, 1 / record.interval)
         rows = new_rows(doppler.size if delay.size else 0)
         if rows.size:
-            miss = np.abs(along_track_from_path(delay, doppler[:, None], motion.f_max) - dx)
+            miss = np.abs(motion.along_track(delay, doppler[:, None]) - dx)
             partner = miss.argmin(axis=1)
             rows["delay"], rows["doppler"], rows["power"] = delay[partner], doppler, power[partner]
             rows["geometry_factor"] = geometry_factor_from_doppler(dx, doppler, motion.f_max)
@@ -102,7 +105,7 @@ def track_as_printed(
         if dy.size >= grid.fewest(options.min_windows):
             direct = abs(dy.mean() - motion.geometry.los_offset) <= options.tolerance
             traces.append(Trace(part, dy.mean(), dy.std() / np.sqrt(max(dy.size - 1, 1)), direct))
-    return Tracking("printed", grid, traces, motion, offset)
+    return Tracking("printed", grid, traces, motion=motion)
 
 
 def _refine(profiles: list[_Profile]) -> list[tuple[np.ndarray, np.ndarray]]:

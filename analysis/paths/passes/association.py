@@ -4,18 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.models.train import path_delay, path_doppler
-from analysis.paths.geometry_factor import track_factor
 from analysis.paths.linking import Linker, is_steady
-from analysis.paths.motion import Motion
 from analysis.paths.options import PathOptions
-from analysis.paths.record import Windows
+from analysis.paths.passes.geometry_factor import track_factor
+from analysis.paths.passes.motion import Motion
 from analysis.paths.tables import Trace
+from analysis.paths.windows import Windows
 
 _WANDER = 0.05
 """Change of a track's geometry factor per window that is allowed for, over the tolerance."""
 
-_CROWDED = (1.5, 0.6)
+_CROWDED = (0.5, 0.4)
 """Cells of delay and of Doppler within which a path is liable to be lost in another."""
 
 
@@ -26,11 +25,10 @@ class Association:
     rows: np.ndarray
     grid: Windows
     motion: Motion
-    bandwidth: float
     options: PathOptions
 
-    def traces(self) -> list[Trace]:
-        """The direct path, and the reflections that last."""
+    def traces(self, coherent: list[Trace]) -> list[Trace]:
+        """The direct path and the reflections that last, with the `coherent` ones among them."""
         rows, fewest = self.rows, self.grid.fewest(self.options.min_windows)
         is_direct = self._direct_rows()
         window, merged = rows["window"][is_direct], rows["merged"][is_direct]
@@ -51,7 +49,9 @@ class Association:
         # No reflection is shorter than the direct path.
         shortest = self.motion.geometry.los_offset - tolerance
         lasting = [
-            t for t in self._join(pieces) if is_steady(t.rows, fewest) and t.factor > shortest
+            t
+            for t in self._join(coherent, pieces)
+            if is_steady(t.rows, fewest) and t.factor > shortest
         ]
         return direct + [replace(trace, obscured=self._obscured(trace)) for trace in lasting]
 
@@ -64,15 +64,14 @@ class Association:
         chosen = able[np.unique(rows["window"][able], return_index=True)[1]]
         return np.isin(np.arange(len(rows)), chosen)
 
-    def _join(self, pieces: list[Trace]) -> list[Trace]:
+    def _join(self, coherent: list[Trace], pieces: list[Trace]) -> list[Trace]:
         """Put a path together across the windows in which another hid it."""
-        whole: list[Trace] = []
+        whole = list(coherent)
         for piece in sorted(pieces, key=lambda piece: -len(piece.rows)):
             fitting = [i for i, trace in enumerate(whole) if self._continues(trace, piece)]
             if fitting:
                 best = min(fitting, key=lambda i: abs(whole[i].factor - piece.factor))
-                rows = np.sort(np.concatenate([whole[best].rows, piece.rows]), order="window")
-                whole[best] = Trace(rows, *track_factor(rows))
+                whole[best] = _joined(whole[best], piece, best < len(coherent))
             else:
                 whole.append(piece)
         return whole
@@ -88,8 +87,8 @@ class Association:
         return bool(np.sum(~self._hidden(trace.factor, gap)) <= self.options.max_gap)
 
     def _obscured(self, trace: Trace) -> bool:
-        first, last = trace.rows["window"][[0, -1]]
-        return bool(self._hidden(trace.factor, np.array([first - 1, last + 1])).any())
+        beyond = trace.rows["window"][[0, -1]] + [-1, 1]
+        return bool(self._hidden(trace.factor, beyond[np.isnan(trace.ends)]).any())
 
     def _hidden(self, factor: float, window: np.ndarray) -> np.ndarray:
         """Whether each window has a row that could hold a path of this geometry factor too."""
@@ -97,7 +96,19 @@ class Association:
         return np.isin(window, rows["window"][self._crowds(rows, factor)])
 
     def _crowds(self, rows: np.ndarray, factor: float) -> np.ndarray:
-        dx = self.motion.distance(self.grid.time[rows["window"]])
-        cells = np.abs(rows["delay"] - path_delay(dx, factor)) * self.bandwidth
-        bins = np.abs(rows["doppler"] - path_doppler(dx, factor, self.motion.f_max))
+        delay, doppler = self.motion.path(self.grid.time[rows["window"]], factor)
+        cells = np.abs(rows["delay"] - delay) * self.grid.record.bandwidth
+        bins = np.abs(rows["doppler"] - doppler)
         return (cells < _CROWDED[0]) & ~(bins * self.grid.duration > _CROWDED[1])
+
+
+def _joined(trace: Trace, piece: Trace, coherent: bool) -> Trace:
+    """A trace with a further piece. The rows of a `coherent` one are not independent."""
+    rows = np.concatenate([trace.rows, piece.rows])
+    rows = rows[np.argsort(rows["window"])]
+    if not coherent:
+        return Trace(rows, *track_factor(rows))
+    best = piece if len(piece.rows) > 4 and piece.factor_error < trace.factor_error else trace
+    kept = rows["window"][[0, -1]] == trace.rows["window"][[0, -1]]
+    birth, death = np.where(kept, trace.ends, np.nan)
+    return Trace(rows, best.factor, best.factor_error, ends=(birth, death))
