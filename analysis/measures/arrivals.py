@@ -13,7 +13,9 @@ from sounder.units import from_db
 STEP = 0.25
 """Cells between the points of the profiles taken here, at most."""
 
-_SIGMAS = 2.13
+_SIGMAS = 1.7
+"""Standard errors of a share; the longer side of each end is taken, which makes up the rest."""
+
 _ROUNDS = 30
 _REACH = 3.0
 _EDGE, _ATOMS = 2.5, 0.125
