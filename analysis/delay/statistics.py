@@ -79,9 +79,9 @@ def delay_statistics(
     taps = Taps.of(view, view.followed_power(span, origin), span[1] - span[0], options)
     unknown = np.full(len(options.coherence_levels), np.nan)
     if not taps.signal.any():
-        fault = diagnosis.no_signal()
-        values = dict.fromkeys(_TOPICS, Measured.absent(fault.reason))
-        return DelayStatistics(taps, origin, values, taps.least, fault, unknown)
+        silence = diagnosis.no_signal()
+        values = dict.fromkeys(_TOPICS, Measured.absent(silence.reason))
+        return DelayStatistics(taps, origin, values, taps.least, silence, unknown)
 
     profile = Profile.of(view, span, origin, taps, parts)
     peak = profile.power[0].max()

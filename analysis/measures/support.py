@@ -4,7 +4,7 @@ Averaging does not lower the floor, but it makes it smooth. So signal well under
 summed once the floor is subtracted, and a wide, weak part can be seen where no single point is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -29,17 +29,17 @@ _FLATNESS = 0.03
 
 
 class Noise(NamedTuple):
-    """The floor of a profile; the powers may be arrays with a last axis of one."""
+    """The floor of a profile; its `mean` is a number, or an array for several profiles."""
 
-    mean: np.ndarray | float
+    mean: Any
     looks: float
     """Independent values averaged into each point."""
-    ripple: np.ndarray | float = 0.0
+    ripple: float = 0.0
     """The standard deviation of what does not average out, such as a static path's false taps."""
-    error: np.ndarray | float = 0.0
+    error: float = 0.0
     """The standard error of `mean`."""
 
-    def margin(self, points: int, cells: float = 0.0) -> np.ndarray | float:
+    def margin(self, points: int, cells: float = 0.0) -> Any:
         """How far above `mean` the floor alone can reach, in a mean over that many `cells`."""
         looks = self.looks * max(cells / _SHARED, 1)
         random = gammainccinv(looks, _FALSE_ALARM / points) / looks - 1

@@ -71,7 +71,7 @@ def find_interference(block: np.ndarray, whole: bool, least: float) -> Interfere
     edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
     return Interference(
         tuple(tones),
-        tuple(map(tuple, edges.tolist())),
+        tuple((first, last) for first, last in edges.tolist()),
         float(rise),
     )
 

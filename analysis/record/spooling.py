@@ -18,7 +18,7 @@ def spooled(data: Array) -> np.ndarray:
     data = data.astype(np.complex64)
     if data.nbytes <= _IN_MEMORY:
         return np.asarray(data.compute())
-    refuse_full_disk(tempfile.gettempdir(), data.nbytes, "store h in a run first")
+    refuse_full_disk(tempfile.gettempdir(), int(data.nbytes), "store h in a run first")
     with tempfile.TemporaryFile() as file:
         out = np.memmap(file, data.dtype, "w+", shape=data.shape)
     edges = [np.cumsum([0, *sizes]) for sizes in data.chunks]

@@ -178,10 +178,11 @@ def _stationarity(groups: Groups) -> Iterator[Panel]:
 
 
 def _distributions(groups: Groups) -> Iterator[Panel]:
-    metrics = groups.get("metrics", {})
+    if (metrics := groups.get("metrics")) is None:
+        return
     caption = "Each stationary window gives one value. The band joins the ends of their intervals."
     for name in _DISTRIBUTED:
-        if name in metrics and np.isfinite(groups["metrics"][name].values).sum() >= _FEW_WINDOWS:
+        if np.isfinite(metrics[name].values).sum() >= _FEW_WINDOWS:
             yield Panel(partial(plot_metric_distribution, metrics=metrics, name=name), caption)
 
 
