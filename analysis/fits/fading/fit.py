@@ -46,10 +46,10 @@ def fit_fading(
     law = options.law or envelopes.best()
     within = options.law or "twdp"
     k_factor = envelopes.k_factor(law, within)
-    rice = metric[0] if metric else envelopes.k_factor("rice", "rice")
-    if law == "rice" and metric:
-        low, high = np.fmin(k_factor.low, rice.low), np.maximum(k_factor.high, rice.high)
-        k_factor = Estimate(rice.value, low, high)
+    rice = envelopes.k_factor("rice", "rice")
+    if metric:
+        rice = _around(metric[0], rice)
+        k_factor = _around(metric[0], k_factor) if law == "rice" else k_factor
     estimates = {"K": k_factor, "delta": envelopes.delta(law, within)}
     if law != "rayleigh":
         estimates["K_db"] = k_factor.through(to_db, "dB")
@@ -98,6 +98,13 @@ def fit_fading(
         "sample_spacing": np.median(np.diff(first.position)) if len(first.position) > 1 else None,
     }
     return fit_dataset("fading", law, estimates, goodness, curves, notes, options, conditions)
+
+
+def _around(metric: Estimate, fitted: Estimate) -> Estimate:
+    """The metric's value, in an interval that holds both its own and the likelihood's."""
+    return Estimate(
+        metric.value, np.fmin(metric.low, fitted.low), np.maximum(metric.high, fitted.high)
+    )
 
 
 def _notes(

@@ -190,7 +190,8 @@ class Envelopes:
     def test(self, law: str) -> KolmogorovTest:
         fitted = self.optima[law].x
         steps = np.where(fitted > 0.5, -1e-3, 1e-3)
-        stride = round(self.repeats)
+        # A weak, long memory hardly moves the shape of the law, which is all that is tested.
+        stride = round(self.repeats) if self.repeats > self.memory else 1
         return kolmogorov_test(self.amplitude[::stride], self.cdf, fitted, steps)
 
 
