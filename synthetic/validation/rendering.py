@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from analysis.record.record import Record
 from sounder.snapshots import ALL_TAPS, Snapshots, Taps, power_sum
 from sounder.tapers import delay_response
 from sounder.units import from_db
@@ -15,6 +16,27 @@ from synthetic.responses import DelayAxis, Pulses, TapNoise
 
 _STILL = 0.03
 """Turns of phase within a snapshot that cost about 0.01 dB, and are ignored."""
+
+_MOST_PERIODS = 8
+"""A path that outlasts a longer average loses under 0.25 dB within a period, followed or not."""
+
+
+class Aperture(NamedTuple):
+    """How the sounder integrates a snapshot."""
+
+    seconds: float
+    periods: int = 1
+    """The parts that are each turned about their middle by the shift that the paths share."""
+    followed: tuple[float, float] = (0.0, 0.0)
+    """The lowest and the highest such shift, in Hz."""
+
+    @classmethod
+    def of(cls, record: Record, seconds: float) -> "Aperture":
+        followed = record.attrs.get("followed_doppler")
+        periods = round(seconds / (record.period or np.inf))
+        if followed is None or not 1 <= periods <= _MOST_PERIODS:
+            return cls(seconds)
+        return cls(seconds, periods, (followed["lowest"], followed["highest"]))
 
 
 class Rays(NamedTuple):
@@ -26,16 +48,26 @@ class Rays(NamedTuple):
     """(time, ray) in s, or one row if no ray moves."""
 
     @classmethod
-    def of(cls, channel: Channel, time: np.ndarray, aperture: float) -> "Rays":
-        """Each snapshot is the channel's mean over `aperture` seconds, so fast paths read low."""
-        if (turns := channel.max_doppler * aperture) < _STILL:
+    def of(cls, channel: Channel, time: np.ndarray, aperture: Aperture) -> "Rays":
+        """Each snapshot is the channel's mean over the `aperture`, so fast paths read low."""
+        seconds, periods, followed = aperture
+        period = seconds / periods
+        turns = (channel.max_doppler + max(map(abs, followed))) * period
+        if turns < _STILL and periods == 1:
             gain, delay = channel.rays(time)
         else:
             nodes, weights = leggauss(2 + int(np.ceil(2 * turns)))
+            within = nodes * period / 2
+            middles = time[:, None] + (np.arange(periods) - (periods - 1) / 2) * period
             gain, delay = (
-                weights / 2 @ values.reshape(len(time), len(nodes), -1)
-                for values in channel.rays((time[:, None] + nodes * aperture / 2).ravel())
+                values.reshape(len(time), periods, len(nodes), -1)
+                for values in channel.rays((middles[..., None] + within).ravel())
             )
+            if any(followed):
+                turn = np.angle(np.vecdot(gain[:, :, 0], gain[:, :, 1]).sum(axis=1))
+                shift = np.clip(turn / (2 * np.pi * (within[1] - within[0])), *followed)
+                gain = gain * np.exp(-2j * np.pi * np.outer(shift, within))[:, None, :, None]
+            gain, delay = (weights / 2 @ values.mean(axis=1) for values in (gain, delay))
         return cls(gain.astype(np.complex64), delay[:1] if (delay == delay[0]).all() else delay)
 
     def moved(self, delay: float, gain: float = 1.0) -> "Rays":

@@ -17,7 +17,7 @@ from synthetic.replica import model_channel
 from synthetic.responses import DelayAxis
 from synthetic.validation.gauge import Curves, Gauge, Window
 from synthetic.validation.recording import Conditions, Recording
-from synthetic.validation.rendering import Rays, Renderer
+from synthetic.validation.rendering import Aperture, Rays, Renderer
 
 _PROBES = 32
 """Snapshots of a window from which the model's own delay and level are read."""
@@ -50,17 +50,18 @@ class Replicator:
     gauge: Gauge
     conditions: list[Conditions]
     renderer: Renderer
-    aperture: float
-    """Seconds over which the sounder integrates a snapshot."""
+    aperture: Aperture
 
     @classmethod
-    def of(cls, recording: Recording, model: Model, aperture: float) -> Self:
+    def of(cls, recording: Recording, model: Model, seconds: float) -> Self:
+        """For a `recording` whose snapshots were each integrated over that many `seconds`."""
         view, gauge, survey = recording.view, recording.gauge, recording.view.survey
         followed = survey.drift is not None or view.why_not("first_arrival") is not None
         nothing = ArraySnapshots(np.empty((0, view.taps), np.complex64))
         like = replace(view, source=nothing, survey=survey.model_copy(update={"drift": None}))
         axis = DelayAxis(view.axis.first, view.axis.step, view.taps, view.period or 0.0)
         renderer = Renderer.of(axis, view.bandwidth, view.taper, gauge.range_db + _SPARE_DB)
+        aperture = Aperture.of(view, seconds)
         return cls(like, followed, model, gauge, recording.conditions, renderer, aperture)
 
     def __call__(self, draw: tuple[int, float]) -> Replica:

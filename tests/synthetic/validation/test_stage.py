@@ -84,6 +84,16 @@ def test_averaging_weakens_a_fast_path_in_the_model_as_in_the_recording():
     assert float(unaware["distance"]) == pytest.approx(4.8, abs=0.2)
 
 
+def test_the_shift_that_correlation_followed_is_followed_in_the_model():
+    """The weak path lies 80 kHz from the strong one, and so loses 1.9 dB more in each period."""
+    weak = FixedPath(delay=3e-7, amplitude=0.2, doppler=-40e3)
+    model = Paths(path=(FixedPath(delay=1e-7, doppler=40e3), weak))
+    h, _ = correlated(model)
+    assert "followed_doppler" in h.attrs
+    result = compare_with_model(h, model, FEW, aperture=PERIOD)
+    assert result["distance"].sel(quantity="pdp") < 0.3
+
+
 def test_an_unlocked_carrier_hides_the_mean_doppler_shift():
     model = Paths(path=(FixedPath(delay=1e-7, doppler=30e3),))
     h = direct(Paths(path=(FixedPath(delay=1e-7),)))
