@@ -105,7 +105,7 @@ class Gauge:
         Doppler spectrum is that of the taps, and is not measured.
         """
         count, arrival = span[1] - span[0], self.arrival(taps)
-        strongest = taps.unwrapped(taps.power.argmax(keepdims=True))
+        strongest = taps.unwrapped(np.array([taps.power.argmax()]))
         levels = np.abs(view.followed(span, strongest, origin)[:, 0]) ** 2
         profile, spectrum = Shape(np.zeros(2 * view.taps + 1)), Shape(np.zeros(count))
         chirp = 0.0
@@ -119,13 +119,13 @@ class Gauge:
     def curves(self, windows: Sequence[Window]) -> Curves:
         """Gather a record's windows. One without signal has spreads of 0."""
         _, profiles, spectra, strongest, _ = zip(*windows, strict=True)
-        spectrum = sum(each.power for each in spectra)
+        profile, spectrum = (np.sum([s.power for s in part], 0) for part in (profiles, spectra))
         if self.centred:
             turn = spectrum @ np.exp(2j * np.pi * np.arange(len(spectrum)) / len(spectrum))
             centre = round(float(np.angle(turn)) / (2 * np.pi) * len(spectrum))
             spectrum = np.roll(spectrum, len(spectrum) // 2 - centre)
         spectrum_db, spectrum_floor = self._below_peak(_running_mean(spectrum, 3, "wrap"), spectra)
-        profile_db, profile_floor = self._below_peak(sum(each.power for each in profiles), profiles)
+        profile_db, profile_floor = self._below_peak(profile, profiles)
         levels = np.concatenate(strongest).astype(float)
         fading = np.quantile(levels, FADING_PROBABILITIES) / (levels.mean() or 1.0)
         return Curves(
