@@ -41,6 +41,7 @@ def table():
 
 
 @pytest.mark.filterwarnings("ignore::sounder.SounderWarning")
+@pytest.mark.extended
 class TestOverSeveralCommands:
     def test_runs_keep_their_names_and_rows_when_captures_are_added(self, here):
         campaign("mon/a", "mon/b")

@@ -51,6 +51,7 @@ def is_noticed(run, group):
     return False
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("harm", [Path.unlink, lambda f: os.truncate(f, f.stat().st_size // 2)])
 def test_any_lost_or_cut_file_is_noticed(run, harm):
     for group in ("cir", "pdp", "paths", "fits/decay"):

@@ -152,6 +152,7 @@ def test_a_full_disk_during_analyze_leaves_every_old_group(made, run, monkeypatc
     assert contents(run) == contents(made / "run.zarr")
 
 
+@pytest.mark.extended
 def test_a_replacement_killed_at_any_step_is_old_or_new_or_refused(made, tmp_path):
     old, new = (np.load(made / name)["h"] for name in ("old.npz", "new.npz"))
     seen = set()
