@@ -1,6 +1,6 @@
 """How well the path estimator resolves paths in a single sweep, beside ESPRIT.
 
-python -m benchmarks.resolution [--trials 200] [--no-esprit]
+python -m benchmarks.resolution [--trials 200] [--no-esprit] [--scenes NAME ...]
 
 A sweep has 256 tones, and 30 dB of SNR in each on the strongest path. Phases are random, and
 neither method is told the number of paths or the noise.
@@ -170,11 +170,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--no-esprit", action="store_true")
+    parser.add_argument("--scenes", nargs="+", choices=list(SCENES), default=list(SCENES))
     arguments = parser.parse_args()
     methods = {"ours": ours} | ({} if arguments.no_esprit else {"ESPRIT": esprit})
     row = "{exact:.1%} | {found:.1%} | {false:.2f} | {ratio:.2f} | {covered:.1%} | {ms:.1f}"
     print(HEADER)
-    for scene in SCENES:
+    for scene in arguments.scenes:
         for name, method in methods.items():
             cells = row.format(**study(scene, method, arguments.trials))
             print(f"| {scene} | {name} | {cells} |".replace("nan%", "-").replace("nan", "-"))

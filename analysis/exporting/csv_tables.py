@@ -30,7 +30,8 @@ def table(run: Run, group: str) -> pd.DataFrame:
     """
     data, rows = run.read(group), (TABLE_ROWS[group],)
     declared = (name for name in schema.layout(group)["variables"] if name in data.variables)
-    columns, parts = {}, {}
+    columns: dict[str, Any] = {}
+    parts: dict[str, Any] = {}
     for name in (name for name in declared if data[name].dims == rows):
         values = data[name].values
         if values.dtype.kind == "c":

@@ -47,7 +47,7 @@ def find_patches(
     busy, width = plane > floor, plane.shape[1]
     margin = round(MARGIN / spacing)
     # Only the whole of a circular axis can have its taper undone exactly. Next best is a long run.
-    spans = runs(busy.any(axis=0), margin if doppler else 8 * margin, circular)
+    spans = runs(busy.max(axis=0), margin if doppler else 8 * margin, circular)
     if circular and sum(count for _, count in spans) > width * (0.7 if doppler else 0.1):
         longest = max(spans, key=lambda span: span[1])[1]
         if width <= 2 * _MOST_TAPS or longest == width:
@@ -64,7 +64,7 @@ def find_patches(
                 first, count, 2 * _MOST_TAPS if count == width else _MOST_TAPS, margin
             )
             continue
-        lit = busy.take(first + np.arange(count), axis=1, mode="wrap").any(axis=1)
+        lit = busy.take(first + np.arange(count), axis=1, mode="wrap").max(axis=1)
         arcs = runs(lit, MARGIN, True)
         if len(arcs) > 1 and (whole := _hull(arcs, lit.size))[1] * count <= _MOST_CELLS:
             arcs = [whole]

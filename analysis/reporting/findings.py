@@ -176,7 +176,7 @@ def _path_facts(tracks: Summary) -> Iterator[Row]:
     if tracks.get("diffuse_decay") is not None:
         decay = quantity(tracks["diffuse_decay"], "s", 3)
         yield "Diffuse part", f"{decibels(tracks['diffuse_power_db'])}, decay {decay}"
-    fit = tracks.get("pass_fit")
+    fit = tracks.get("pass_fit") or {}
     for name, unit in (("speed", "m/s"), ("start_distance", "m")) if fit else ():
         change, error = fit[f"{name}_correction"], fit[f"{name}_error"]
         yield f"Correction of {name.replace('_', ' ')}", f"{change:+.3g} +- {error:.2g} {unit}"

@@ -44,6 +44,7 @@ EXPECTED = {
         "Shadowing (dB)": pytest.approx(2.7, abs=0.35),
         "Paths found, of 6": 6,
         "False tracks": 0,
+        "Far reflections found, of 20": 20,
         "Lifetime, mean (windows)": pytest.approx(71.5, abs=14),
         "Lifetime, deviation (windows)": pytest.approx(48.5, abs=14),
         "Geometry factor, location (m)": pytest.approx(10.5, abs=1),
@@ -79,7 +80,13 @@ def source(path, kind):
     return "\n".join(cell.source for cell in read(path).cells if cell.cell_type == kind)
 
 
-@pytest.mark.parametrize("name", sorted({*EXPECTED, *(path.stem for path in NOTEBOOKS)}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.extended] * (name == "train"))
+        for name in sorted({*EXPECTED, *(path.stem for path in NOTEBOOKS)})
+    ],
+)
 def test_runs_and_finds_the_expected_numbers(name, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND", raising=False)

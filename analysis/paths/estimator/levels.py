@@ -21,8 +21,8 @@ _ARM = 8
 """Cells beyond those from which the level is taken."""
 
 _BEHIND = 12
-_OUTLIER = {False: 3.0, True: 6.0}
-"""Multiples of the usual level at which a cell is cut: in a search, and at its end."""
+_OUTLIER = 3.5
+"""The multiple of the usual level at which a cell is cut."""
 
 _ONSET = 3
 """Cells by which a tail is begun early. Its onset is uncertain, and a late one would make paths."""
@@ -71,10 +71,10 @@ def surrounding_level(
     return np.where(level > noise * exceeded(0.01, _ARM), level, noise)
 
 
-def tail_level(power: np.ndarray, taken: np.ndarray, noise: float, final: bool) -> np.ndarray:
+def tail_level(power: np.ndarray, taken: np.ndarray, noise: float) -> np.ndarray:
     """The level of one profile, of which fitted paths have `taken` a share of each cell."""
     # Paths that are still to be found are cut down, or they would hide each other.
-    highest = _OUTLIER[final] * surrounding_level(power, noise, True, 2 * _ARM)
+    highest = _OUTLIER * surrounding_level(power, noise, True, 2 * _ARM)
     power = np.minimum(power, highest)
     # A fitted path takes the diffuse power at its place with it, and is likeliest to have been
     # fitted where that was high. So twice the mean of the cells behind it is put back.

@@ -6,7 +6,7 @@ is neither noise nor a few paths, the search goes on against a level that is fit
 paths, and that never falls below what an error of calibration leaves beside a strong one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,10 @@ _SLOW = 0.75
 _DIFFUSE_ROUNDS = 4
 _DYNAMIC_RANGE = 1e-8
 """Of a cell, below the strongest: what single precision and the model itself leave."""
+
+_FITTED_LEVEL = 1.25
+"""Widens errors against a level that was fitted to the same one sweep. That level is uncertain, its
+peaks are cut, and it leaves out the paths that hide beside one that was found."""
 
 _SIGMAS = 3.0
 _HIDDEN = 3e-3
@@ -140,7 +144,8 @@ def estimate_paths(
                 hosts = fit.power >= _SAME_ROUND * fit.power.max()
             start = fit.place[:, hosts]
     clutter = _Clutter(soft, blurred, noise * soft.share, threshold, limits)
-    return _report(*clutter.search(start), clutter.noise)
+    found = _report(*clutter.search(start), clutter.noise)
+    return replace(found, error=found.error * _FITTED_LEVEL) if lone else found
 
 
 def _power(cells: np.ndarray) -> np.ndarray:
@@ -318,15 +323,13 @@ class _Clutter:
             moved = self.aperture.distances(fit.place, before).max(axis=0) > 0.2
             if not moved.all(axis=1).any():
                 break
-        if single and fit.count:
-            fit, level = self._settle(fit, final=True)
         problem = self._problem(level, fit, error * self.limits.miscalibrated)
         return problem, fit.place
 
-    def _settle(self, fit: Fit, final: bool = False) -> tuple[Fit, np.ndarray]:
+    def _settle(self, fit: Fit) -> tuple[Fit, np.ndarray]:
         """Fit the level and drop the paths that do not stand out from it, in turn."""
         while True:
-            level = self._level(fit, final)
+            level = self._level(fit)
             problem = self._problem(level, fit, self.limits.calibration_error)
             count = fit.count
             fit = problem.refine(fit.place) if self.cells.ndim == 2 else problem.at(fit.place)
@@ -344,11 +347,11 @@ class _Clutter:
             if fit.count == count:
                 return fit, level
 
-    def _level(self, fit: Fit, final: bool = False) -> np.ndarray:
+    def _level(self, fit: Fit) -> np.ndarray:
         power = _power(fit.residual)
         if power.ndim > 1:
             return surrounding_level(power, self.noise)
-        return tail_level(power, fit.leverage(), self.noise, final)
+        return tail_level(power, fit.leverage(), self.noise)
 
     def _problem(self, level: np.ndarray, fit: Fit, error: float) -> Problem:
         if error and fit.count:
@@ -386,5 +389,5 @@ def _report(problem: Problem, place: np.ndarray, noise: float) -> Estimate:
     error[: len(aperture.axes)] = np.hypot(error[: len(aperture.axes)], spread)
     clutter = np.maximum(near @ (level.ravel() - noise) / size, 0) / energy
     order = np.argsort(-fit.power)
-    parts = (fit.place, error, fit.amplitude, merged, clutter)
-    return Estimate(*(part[..., order] for part in parts), diffuse)
+    place, error, amplitude = (part[:, order] for part in (fit.place, error, fit.amplitude))
+    return Estimate(place, error, amplitude, merged[order], clutter[order], diffuse)

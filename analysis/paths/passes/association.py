@@ -88,7 +88,9 @@ class Association:
 
     def _obscured(self, trace: Trace) -> bool:
         beyond = trace.rows["window"][[0, -1]] + [-1, 1]
-        return bool(self._hidden(trace.factor, beyond[np.isnan(trace.ends)]).any())
+        return trace.obscured or bool(
+            self._hidden(trace.factor, beyond[np.isnan(trace.ends)]).any()
+        )
 
     def _hidden(self, factor: float, window: np.ndarray) -> np.ndarray:
         """Whether each window has a row that could hold a path of this geometry factor too."""
@@ -111,4 +113,4 @@ def _joined(trace: Trace, piece: Trace, coherent: bool) -> Trace:
     best = piece if len(piece.rows) > 4 and piece.factor_error < trace.factor_error else trace
     kept = rows["window"][[0, -1]] == trace.rows["window"][[0, -1]]
     birth, death = np.where(kept, trace.ends, np.nan)
-    return Trace(rows, best.factor, best.factor_error, ends=(birth, death))
+    return Trace(rows, best.factor, best.factor_error, obscured=trace.obscured, ends=(birth, death))

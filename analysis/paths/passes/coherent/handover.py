@@ -9,7 +9,7 @@ from analysis.paths.detections import new_rows, relative_threshold
 from analysis.paths.options import PathOptions
 from analysis.paths.passes.coherent.following import CELLS, REACH, STEPS, Followed, follow
 from analysis.paths.passes.coherent.model import Model, Reflection, mean_power
-from analysis.paths.passes.coherent.search import find_reflections
+from analysis.paths.passes.coherent.search import are_rivals, find_reflections
 from analysis.paths.passes.motion import Motion
 from analysis.paths.tables import Trace
 from analysis.paths.windows import Windows
@@ -107,8 +107,22 @@ class Stretch:
             if path.excess * 2 * length > _SIGMAS * doubt:
                 factor = float(np.sqrt(square))
                 trace = self._trace(path, motion, factor, float(np.sqrt(square + doubt) - factor))
+                trace = replace(trace, obscured=self._is_patchwork(path))
                 found += [trace] if len(trace.rows) >= fewest else []
         return found
+
+    def _is_patchwork(self, path: Reflection) -> bool:
+        """Whether a reflection begins or ends together with a close one.
+
+        Walls seldom do. Pieces that stand in for paths which the fit could not part always do.
+        """
+        model = self.model
+        ends = np.array([end for end in (path.first, path.rows.stop) if 0 < end < model.gain.size])
+        return any(
+            (np.abs(ends[:, None] - [other.first, other.rows.stop]) <= STEPS).any()
+            for other in model.reflections
+            if are_rivals(model, path, other)
+        )
 
     def _trace(self, path: Reflection, motion: Motion, factor: float, error: float) -> Trace:
         model, data = self.model, self.model.data

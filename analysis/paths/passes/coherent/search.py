@@ -122,7 +122,7 @@ def _variants(model: Model, new: Reflection) -> list[Reflection]:
 def _is_crowded(model: Model) -> bool:
     """Whether so many paths lie within a cell that they are more likely one that does not fit."""
     paths = model.reflections
-    return any(sum(_rivals(model, path, other) for other in paths) >= _CROWD for path in paths)
+    return any(sum(are_rivals(model, path, other) for other in paths) >= _CROWD for path in paths)
 
 
 def _is_worth(without: Model, model: Model) -> bool:
@@ -261,14 +261,14 @@ def _prune(model: Model, rows: slice, weakest: float, shortest: int) -> Model:
     number = len(model.reflections)
     while (number := min(number, len(model.reflections)) - 1) >= 0:
         path = model.reflections[number]
-        rivals = [other for other in model.reflections if _rivals(model, path, other)]
+        rivals = [other for other in model.reflections if are_rivals(model, path, other)]
         if _meet(path.rows, rows) and any(other.gate.sum() >= path.gate.sum() for other in rivals):
             trial = _settle(_with(model, number), path.rows, weakest, shortest)
             model = model if _is_worth(trial, model) else trial
     return model
 
 
-def _rivals(model: Model, path: Reflection, other: Reflection) -> bool:
+def are_rivals(model: Model, path: Reflection, other: Reflection) -> bool:
     """Whether two reflections live together, and close enough for one to pass for the other."""
     if other is path or not _meet(other.rows, path.rows):
         return False
