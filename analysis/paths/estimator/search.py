@@ -39,11 +39,13 @@ _SAME_ROUND = 0.12
 """Peaks down to this share of the strongest are too high for its sidelobes, and join it at once."""
 
 _SPARSE = {True: 16, False: 6}
-"""With more peaks than this, a fit in white noise would be slow and seldom right."""
+"""With more peaks than this, a fit in white noise would be slow and seldom right.
+The first is for a lone sweep, and for peaks that look like paths."""
 
 _HOPE = 0.45
 """Share of the threshold at which a peak of a single sweep is worth a trial."""
 
+_LINE_SKIRT = 6e-3
 _SCALLOPING = 0.25
 _SLOW = 0.75
 _DIFFUSE_ROUNDS = 4
@@ -129,8 +131,9 @@ def estimate_paths(
     lone = power.ndim == 1 and looks == 1
     faint = limits.weakest * aperture.energy * looks / threshold / (30 if lone else 4)
     deepest = max(noise * aperture.share, faint)
-    summits = peaks(power, deepest * threshold / looks).shape[1]
-    if not limits.miscalibrated and summits <= _SPARSE[lone]:
+    index = peaks(power, deepest * threshold / looks)
+    summits = index.shape[1]
+    if not limits.miscalibrated and summits <= _SPARSE[lone or _are_lines(power, index)]:
         problem = Problem(aperture, aperture.measure(samples), deepest)
         most = min(limits.most, 3 * summits // 2 + 4, power.size // 4 + 1)
         problem, fit = _in_white_noise(problem, start, threshold, most, faint)
@@ -150,6 +153,14 @@ def estimate_paths(
 
 def _power(cells: np.ndarray) -> np.ndarray:
     return np.mean(cells.real**2 + cells.imag**2, axis=0)
+
+
+def _are_lines(power: np.ndarray, index: np.ndarray) -> bool:
+    """Whether most peaks are as narrow along a second axis as paths are. Fading is wider."""
+    if power.ndim < 2 or not index.size:
+        return False
+    beside = power[(*index[:-1], (index[-1] + np.array([[-5], [5]])) % power.shape[-1])]
+    return bool(np.median(beside.max(axis=0) / power[tuple(index)]) < _LINE_SKIRT)
 
 
 def _left(fit: Fit) -> float:
@@ -299,10 +310,10 @@ class _Clutter:
         level = self._level(fit)
         faint = self.limits.weakest * self.aperture.energy * len(self.cells) / self.threshold
         for _ in range(_DIFFUSE_ROUNDS):
-            # Paths that are not fitted yet raise a mean level, and would hide behind it.
-            power = _power(fit.residual)
-            hopeful = surrounding_level(power, self.noise, robust=True)
-            hopeful = np.minimum(hopeful, level) if single else np.maximum(hopeful, level / 2)
+            power, hopeful = _power(fit.residual), level
+            if single:
+                # Paths that are not fitted yet raise a mean level, and would hide behind it.
+                hopeful = np.minimum(level, surrounding_level(power, self.noise, robust=True))
             problem = self._problem(np.maximum(hopeful, faint), fit, error)
             least = self.threshold * (1.0 if not single else _HOPE ** (len(self.cells) ** -0.5))
             new = start[:, :0]
@@ -311,15 +322,7 @@ class _Clutter:
             if not new.size and (not fit.count or fit.place is not start):
                 break
             before, problem = fit.place, self._problem(level, fit, error)
-            trial = problem.at(np.hstack([before, new]))
-            if not single:
-                # Among so many cells there is always some speckle. It is not worth refining.
-                likely = trial.significance > 0.7 * self.threshold
-                likely[: fit.count] = True
-                if fit.count and not likely[fit.count :].any() and fit.place is not start:
-                    break
-                trial = trial if likely.all() else problem.at(trial.place[:, likely])
-            fit, level = self._settle(problem.refine(trial))
+            fit, level = self._settle(problem.refine(np.hstack([before, new])))
             moved = self.aperture.distances(fit.place, before).max(axis=0) > 0.2
             if not moved.all(axis=1).any():
                 break

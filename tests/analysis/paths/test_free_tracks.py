@@ -73,6 +73,12 @@ def test_static_paths_half_a_cell_apart_are_two_tracks(channels):
     assert not tracks.merged.any()
 
 
+def test_many_static_paths_do_not_hide_each_other(channels):
+    delays = 15.3 + 4.6 * np.arange(10)
+    h = channels.of([(np.exp(1j * d), d * 1e-9) for d in delays], 128, 80)
+    assert channels.track(h)[1].delay.values * 1e9 == pytest.approx(delays, abs=0.01)
+
+
 def test_a_passing_car_is_one_track(channels):
     """At 40 m/s and 4 m to the side, the shift sweeps 32 cells in the 256 snapshots of a window."""
     time = (np.arange(2048) + 0.5) * 250e-6
