@@ -4,7 +4,7 @@ import pytest
 
 from sounder.store.gathering import write_pieces
 
-PIECES = [bytes([n % 251]) * 300 for n in range(2500)]
+PIECES = [bytes([n % 251]) * 300 for n in range(2500)] + [bytes(range(256)) * 1100, b"", b"end"]
 
 
 @pytest.mark.parametrize("system", ["whole writes", "short writes", "no writev"])
