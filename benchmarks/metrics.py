@@ -1,7 +1,8 @@
 """Accuracy of the metrics and coverage of their intervals, on textbook channels.
 
     python -m benchmarks.metrics accuracy
-    python -m benchmarks.metrics coverage --seeds 60
+    python -m benchmarks.metrics range
+    python -m benchmarks.metrics coverage
 
 The channels come from ``tests/support/textbook.py``, which shares no code with the product.
 """
@@ -126,13 +127,30 @@ def accuracy() -> Iterator[str]:
         yield f"{spread:4} taps: " + ", ".join(worst)
 
 
+def little_range() -> Iterator[str]:
+    """The spread over the truth with 15 dB from the peak to the floor, and its lower bound."""
+    for name in book.TDL:
+        clean, power, delays = book.tdl(np.random.default_rng(0), name, 10, 4096, 200)
+        peak = float((abs(book.taps(clean)) ** 2).mean("time").max())
+        noisy = book.tdl(np.random.default_rng(0), name, 10, 4096, 14.86 - 10 * np.log10(peak))[0]
+        h, truth = book.taps(noisy), book.moments(power, delays / book.BAND)[1]
+        pdp = analysis.delay_profile(h)
+        bound = analysis.channel_metrics(h, pdp).attrs["typical"]["rms_delay_spread"]["low"]
+        yield f"TDL-{name}: {float(pdp['rms_delay_spread']) / truth:.2f}, bound {bound / truth:.2f}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["accuracy", "coverage"])
-    parser.add_argument("--seeds", type=int, default=60)
+    parser.add_argument("study", choices=["accuracy", "range", "coverage"])
+    parser.add_argument("--seeds", type=int, default=50)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sounder.SounderWarning)
-    for line in accuracy() if arguments.study == "accuracy" else coverage(arguments.seeds):
+    studies = {
+        "accuracy": accuracy(),
+        "range": little_range(),
+        "coverage": coverage(arguments.seeds),
+    }
+    for line in studies[arguments.study]:
         print(line, flush=True)
 
 
