@@ -120,9 +120,9 @@ def fills_the_band(even: Reader, noise: float) -> bool:
     if np.median(turns) > 0.8:
         return False
     spectrum, floor = spectra.mean(axis=0), floors.mean()
-    lowest = uniform_filter1d(
-        spectrum, max(spectrum.size // 16, 24 // len(spectra), 3), mode="wrap"
-    ).min()
+    # Few probes need more smoothing, but not so much that it fills the gap between two lines.
+    width = min(max(spectrum.size // 16, 24 // len(spectra)), spectrum.size // 6)
+    lowest = uniform_filter1d(spectrum, width, mode="wrap").min()
     return bool(lowest > 2 * floor and lowest - floor > 0.25 * (spectrum.mean() - floor))
 
 

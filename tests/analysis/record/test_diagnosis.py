@@ -148,3 +148,8 @@ def test_a_jump_in_delay_between_stretches_is_no_spread():
     h = book.taps(book.sweep(rng(), np.tile([1, 0.5], (256, 1)), delays, 64, 35))
     pdp = analysis.delay_profile(h.assign_coords(segment=("time", np.arange(256) // 200)))
     assert pdp.rms_delay_spread / TAP == pytest.approx(1.6, rel=0.02)
+
+
+def test_two_lines_in_a_short_record_are_not_aliased():
+    gains = np.exp(2j * np.pi * np.outer(np.arange(32), [0, 0.45]))
+    assert kinds(book.taps(book.sweep(rng(), gains, [5, 14], 32, 40))) == []
