@@ -17,6 +17,9 @@ _SPIKE = 25.0
 
 _SKIRT = 4.0
 _FINE = 4
+_MOST_TONES = 16
+"""The strongest are left out, and any more count as noise."""
+
 _WIDEST = 0.15
 """The largest share of the band that is still taken as narrow."""
 
@@ -86,7 +89,7 @@ def _fewest_tones(
     taps = np.arange(block.shape[1])
     tones: list[float] = []
     cleaned = block
-    while len(tones) < allowed.sum():
+    while len(tones) < min(allowed.sum(), _MOST_TONES):
         spectrum = power_sum(fft.fft(cleaned * empty, allowed.size, axis=1))
         if tones and spectrum[allowed].max() < _SKIRT * np.median(spectrum):
             break
