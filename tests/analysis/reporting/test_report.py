@@ -116,7 +116,7 @@ def test_every_figure_is_there_with_its_labels(bus_stop):
         "Local delay profiles": "tracked path",
         "RMS Doppler spread": "median",
         "Paths": "Delay (ns)",
-        "RMS delay spread:": "Recording",
+        "RMS delay spread within 25 dB": "Recording",
     }.items():
         assert label in next(words for title, words in figures.items() if title.startswith(start))
 
@@ -175,12 +175,12 @@ def test_warnings_come_first_and_user_text_stays_text(small, tmp_path):
 @pytest.mark.parametrize(
     ("values", "time", "attrs", "figures", "words"),
     [
-        (channel(1), None, {}, 2, "Snapshots|1|"),
-        (channel(3), np.arange(3.0), {"time_known": False}, 2, "|snapshots|3|"),
+        (channel(1), None, {}, 3, "Snapshots|1|"),
+        (channel(3), np.arange(3.0), {"time_known": False}, 3, "|snapshots|3|"),
         (channel(100, taps=1), None, {}, 1, "only one tap"),
         (channel(100, gain=0), None, {}, 3, "No tap passes the threshold"),
         (np.zeros((20, 40)), None, {}, 2, "no tap rises above the noise"),
-        (channel(300), np.arange(300) * 1e-5 + np.arange(300) // 100, {}, 8, "3 sections"),
+        (channel(300), np.arange(300) * 1e-5 + np.arange(300) // 100, {}, 9, "3 sections"),
     ],
     ids=["one snapshot", "no times", "one tap", "noise", "zeros", "bursts"],
 )
