@@ -43,6 +43,9 @@ def find_pulse(block: np.ndarray, step: float, taper: str | None, bandwidth: flo
     frequency or, as after an inverse FFT without a shift, around half the tap rate.
     """
     share = min(bandwidth * step, 1.0)
+    if taper and not block.imag.any() and (block.real >= 0).all():
+        # Magnitudes alone have no spectrum that could contradict it.
+        return Pulse(taper=taper, bandwidth=share / step)
     power = power_sum(block) / len(block)
     floor = noise_floor(power)
     clear = power.max() > max(10 * floor.mean, floor.threshold)

@@ -44,5 +44,6 @@ def _batches(pieces: list[Content]) -> Iterator[list[Content]]:
             yield pieces[first:stop]
         else:
             long = memoryview(pieces[first])
-            yield from ([long[n : n + _BYTES_AT_ONCE]] for n in range(0, len(long), _BYTES_AT_ONCE))
+            for start in range(0, len(long), _BYTES_AT_ONCE):
+                yield [long[start : start + _BYTES_AT_ONCE]]
         first = max(stop, first + 1)

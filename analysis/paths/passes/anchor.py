@@ -97,7 +97,7 @@ class _Probe:
         if taps.size == 0:
             return time, np.nan, np.nan
         tap = taps[around((taps - taps[0]) * record.axis.step, delay_period(record)).argmin()]
-        row = possible[:, tap].argmax()
+        row = int(possible[:, tap].argmax())
         delay = record.axis.first + _summit(plane[row], tap) * record.axis.step
         shift = _summit(plane[:, tap], row) / (self.length * record.interval)
         return time, delay, shift if self.doppler else np.nan

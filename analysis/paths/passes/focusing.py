@@ -85,7 +85,7 @@ class Focuser:
         near = (np.abs(place[:, :, None] - place[:, None]).T <= _TOGETHER).all(axis=2)
         count, group = connected_components(near) if tap.size > 1 else (tap.size, 0 * tap)
         for members in (np.flatnonzero(group == number) for number in range(count)):
-            if known[members].all():
+            if np.take(known, members).all():
                 continue
             lead, others = members[0], np.delete(tap, members)
             shift = (doppler[members] - doppler[lead]) * duration

@@ -125,7 +125,12 @@ def test_pandas_reads_a_table_back(cli, run, stored, tmp_path, group):
     assert len(frame) == summary["rows"] > 0
     assert len(frame.columns) > 3
     for name in frame:
-        assert_same(frame[name].to_numpy(), stored[group][name].values, rtol=1e-12)
+        variable, _, part = name.rpartition("_")
+        whole = part not in ("real", "imag")
+        expected = (
+            stored[group][name].values if whole else getattr(stored[group][variable].values, part)
+        )
+        assert_same(frame[name].to_numpy(), expected, rtol=1e-12)
 
 
 def test_the_table_is_paths_unless_another_is_named(cli, run, tmp_path):

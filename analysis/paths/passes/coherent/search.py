@@ -44,7 +44,8 @@ def find_reflections(model: Model, weakest: float, shortest: int) -> Model:
     starts = np.arange(0, size, _BLOCK)
     excess = _GRID[:, None] * model.data.cell
     courses = [
-        model.course(min(s + _BLOCK // 2, size - 1), excess, slice(s, s + _BLOCK)) for s in starts
+        model.course(min(int(s) + _BLOCK // 2, size - 1), excess, slice(s, s + _BLOCK))
+        for s in starts
     ]
     undo = np.concatenate([course.turning for course in courses], axis=1).conj().T
     least = weakest, shortest

@@ -56,7 +56,6 @@ def test_pooled_profiles_share_a_slope_that_neither_could_give():
     assert slope.value == pytest.approx(-0.0379, rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:The taps are said")
 def test_a_dense_tail_is_fitted_through_its_taps():
     power = np.where(DELAY >= 40e-9, np.exp(-DELAY / 55e-9), 0)
     result = fit_decay([profile(power, snapshots=3)], DecayOptions())
@@ -65,7 +64,6 @@ def test_a_dense_tail_is_fitted_through_its_taps():
     assert found.low < 55e-9 < found.high < 1.2 * found.low
 
 
-@pytest.mark.filterwarnings("ignore:The taps are said")
 def test_one_path_has_no_decay():
     with pytest.raises(InsufficientDataError, match="1 peak"):
         fit_decay([profile(np.eye(1, len(DELAY), 30)[0])], DecayOptions())
