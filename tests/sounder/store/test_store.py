@@ -152,6 +152,7 @@ def test_a_second_writer_is_refused(path):
     write(path, overwrite=True)
 
 
+@pytest.mark.filterwarnings("ignore:The dynamic range")
 def test_rewriting_a_group_removes_those_derived_from_it(path):
     write(path)
     h = channel(H + 9 * (np.arange(1100) == 5))
