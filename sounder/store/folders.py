@@ -8,7 +8,7 @@ import os
 import posixpath
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -89,10 +89,6 @@ class Folder(ABC):
     def each(self, action: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """`action` on each item; several at once where each has to wait for a server."""
         return [action(item) for item in items]
-
-    def write_all(self, files: Mapping[str, Content]) -> None:
-        """`write` for each file."""
-        self.each(lambda key: self.write(key, [files[key]]), files)
 
 
 def _parents(keys: Iterable[str]) -> list[str]:
